@@ -1,0 +1,1 @@
+"""The jobs that users ask for: run, stress, sweep and validate."""

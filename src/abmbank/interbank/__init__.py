@@ -1,0 +1,1 @@
+"""Networks of loans, their clearing and their cascades. Knows no economy."""

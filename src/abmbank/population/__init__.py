@@ -1,0 +1,1 @@
+"""Column-backed Mesa agents, random streams and distribution statistics. Knows no economy."""

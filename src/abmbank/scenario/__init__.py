@@ -1,0 +1,1 @@
+"""From TOML to a checked scenario. Knows no economy."""
