@@ -34,6 +34,8 @@ class Settlement:
         loss: What the lender had lost on the loan when it failed, or in the end if it survived.
         names: A name for each bank; row numbers if None.
         types: The type of each bank; "bank" if None.
+        markdown: Each bank's loss from the final fire-sale price. Unlike `fire_sale_loss`, it goes on
+            growing after the bank has failed. None if prices play no part.
     """
 
     assets: Floats
@@ -55,6 +57,7 @@ class Settlement:
     loss: Floats
     names: Array | None = None
     types: Array | None = None
+    markdown: Floats | None = None
 
     def banks(self) -> Table:
         """Return a row per bank."""

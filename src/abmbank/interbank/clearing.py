@@ -1,0 +1,210 @@
+"""Clearing a network of collateralized loans. docs/clearing.md states the problem.
+
+With no collateral this is Rogers and Veraart (2013), and with `alpha = beta = 1` as well it is Eisenberg and
+Noe (2001).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abmbank.arrays import Bools, Floats, Ints
+from abmbank.errors import SolveError
+from abmbank.interbank import rounds
+from abmbank.interbank.settlement import Settlement
+
+
+class Links:
+    """The two ends of every loan, indexed by borrower. Build it once and clear it many times."""
+
+    def __init__(self, size: int, lender: Ints, borrower: Ints) -> None:
+        self.size = size
+        self.lender = np.array(lender, np.int32)
+        self.borrower = np.array(borrower, np.int32)
+        if len(self.lender) != len(self.borrower) or any(
+            len(rows) and not 0 <= rows.min() <= rows.max() < size for rows in (self.lender, self.borrower)
+        ):
+            raise ValueError(f"Every loan needs a lender and a borrower among rows 0 to {size - 1}.")
+        self.start = np.zeros(size + 1, np.int32)
+        self.start[2:] = np.cumsum(np.bincount(self.borrower, minlength=size))[:-1]
+        self.order, self.creditor = np.empty_like(self.lender), np.empty_like(self.lender)
+        rounds.index_loans(self.borrower, self.lender, self.start, self.order, self.creditor)
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """Balance sheets before the shock.
+
+    Attributes:
+        cash: For each bank, what keeps its value whatever happens.
+        assets: Illiquid assets outside the network, at book value.
+        outside: Debt to creditors outside the network.
+        amount: For each loan, the amount due.
+        collateral: The part of the borrower's assets pledged for the loan, at book value.
+    """
+
+    cash: Floats
+    assets: Floats
+    outside: Floats
+    amount: Floats
+    collateral: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """How a failed bank is wound up.
+
+    Attributes:
+        alpha: The share of its assets that liquidation recovers.
+        beta: The share of its interbank receipts that is recovered.
+        impact: Prices fall by the factor `exp(-impact * assets of failed banks / all assets)`.
+        senior: Outside debt is paid before the unsecured part of loans; otherwise they rank equally.
+        mark: Survivors value their assets at the fire-sale price.
+        guaranteed: Lenders are always paid in full; the guarantor's bill counts as `outside_loss`.
+        secured: The most that collateral may back, as a share of the loan: one for all, or one per loan.
+        recovery: If given, the unsecured part of a claim on a failed bank is worth this share, whatever
+            the estate holds (Furfine, 2003).
+    """
+
+    alpha: float = 1.0
+    beta: float = 1.0
+    impact: float = 0.0
+    senior: bool = False
+    mark: bool = True
+    guaranteed: bool = False
+    secured: float | Floats = 1.0
+    recovery: float | None = None
+
+
+def clear(
+    links: Links, books: Books, terms: Terms, shock: float | Floats = 0.0, fail: Bools | None = None
+) -> Settlement:
+    """Find the greatest payments that the banks can make, and who fails in which round.
+
+    Args:
+        links: Who owes whom.
+        books: The balance sheets. The settlement keeps these arrays, without copying them.
+        terms: How failed banks are wound up.
+        shock: The share of value that assets lose at the start, for all banks or for each.
+        fail: Banks that are wound up in round 0 even if solvent.
+    """
+    size, loans = links.size, len(links.lender)
+    cash, assets, outside = (_column(x, size) for x in (books.cash, books.assets, books.outside))
+    amount, collateral = _column(books.amount, loans), _column(books.collateral, loans)
+    claims, owed = np.zeros(size), np.zeros(size)
+    rounds.add_up(links.lender, links.borrower, amount, claims, owed)
+    equity_before = (claims - owed) + (cash + assets - outside)
+    shock_loss = shock * assets
+    value, equity = assets - shock_loss, equity_before - shock_loss
+    if not np.isfinite(equity).all():
+        raise SolveError(f"Clearing failed: bank {np.argmin(np.isfinite(equity))} has no finite equity.")
+    total = float(assets.sum())
+    problem = rounds.Problem(
+        start=links.start,
+        order=links.order,
+        creditor=links.creditor,
+        amount=amount,
+        collateral=collateral,
+        secured=_column(np.atleast_1d(terms.secured), loans if np.ndim(terms.secured) else 1),
+        outside=outside,
+        assets=assets,
+        value=value,
+        equity=equity,
+        claims=claims,
+        due=outside + owed,
+        alpha=float(terms.alpha),
+        beta=float(terms.beta) if terms.recovery is None else 0.0,
+        impact=terms.impact / total if total > 0 else 0.0,
+        recovery=-1.0 if terms.recovery is None else float(terms.recovery),
+        senior=bool(terms.senior),
+        mark=bool(terms.mark),
+        guaranteed=bool(terms.guaranteed),
+    )
+    state = _start(size, loans, fail)
+    if not rounds.run_rounds(problem, state):
+        _finish_exactly(problem, state, cash)
+
+    failed = state.round >= 0
+    paid, unpaid = amount.copy(), np.zeros(size)
+    rounds.pay(problem, state, paid, unpaid)
+    markdown = (1 - state.sale[0]) * (value if terms.mark else value * failed)
+    equity_after = equity - markdown - state.lost
+    cost = failed * ((1 - terms.alpha) * (value - markdown) + (1 - terms.beta) * (claims - state.lost))
+    lacking = failed * (cost - equity_after - unpaid)
+    if terms.guaranteed:
+        outside_loss = np.maximum(lacking, 0.0)
+    elif terms.recovery is not None:
+        # A fixed recovery need not match the estate. What neither creditor bears, or gets, is a cost.
+        outside_loss = np.clip(lacking, 0.0, outside)
+        cost += outside_loss - lacking
+    elif terms.senior:
+        outside_loss = np.where(state.short < 1, 0.0, np.maximum(lacking, 0.0))
+    else:
+        outside_loss = state.short * outside
+    return Settlement(
+        assets=assets,
+        cash=cash,
+        outside=outside,
+        equity_before=equity_before,
+        shock_loss=shock_loss,
+        fire_sale_loss=state.fire_sale_loss,
+        interbank_loss=state.interbank_loss,
+        equity_after=equity_after,
+        default_round=state.round,
+        outside_loss=outside_loss,
+        liquidation_cost=cost,
+        lender=links.lender,
+        borrower=links.borrower,
+        amount=amount,
+        collateral=collateral,
+        paid=paid,
+        loss=state.loss,
+        markdown=markdown,
+    )
+
+
+def _column(values: Floats, length: int) -> Floats:
+    """Give kernels, which check no bounds, one array type and the right length."""
+    column = np.ascontiguousarray(values, np.float64)
+    if column.shape != (length,):
+        raise ValueError(f"Expected {length} values, got an array of shape {column.shape}.")
+    return column if column.flags.writeable else column.copy()
+
+
+def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
+    """Return the state in which every loan is paid in full."""
+    queue, batch, touched, failed = np.empty((4, size + 1), np.int32)
+    state = rounds.State(
+        round=np.full(size, -1, np.int32),
+        lost=np.zeros(size),
+        short=np.zeros(size),
+        deficit=np.zeros(size),
+        junior=np.zeros(size),
+        exposed=np.empty(loans),
+        loss=np.zeros(loans),
+        interbank_loss=np.zeros(size),
+        fire_sale_loss=np.zeros(size),
+        sale=np.array([1.0, 0.0]),
+        idle=np.zeros(size, np.uint8),
+        visits=np.zeros(size, np.int16),
+        queue=queue,
+        batch=batch,
+        touched=touched,
+        failed=failed,
+        count=np.zeros(4, np.int64),
+    )
+    if fail is not None:
+        rows = np.flatnonzero(fail)
+        state.round[rows], state.failed[: len(rows)], state.count[rounds.FAILED] = 0, rows, len(rows)
+    return state
+
+
+def _finish_exactly(problem: rounds.Problem, state: rounds.State, cash: Floats) -> None:
+    """Solve the rounds in which iteration crawls, and the last: a tight ring magnifies the least change."""
+    from abmbank.interbank.linear import settle_exactly
+
+    while True:
+        solved = state.count[rounds.ROUND]
+        settle_exactly(problem, state, cash)
+        if rounds.run_rounds(problem, state) and state.count[rounds.ROUND] == solved:
+            return
