@@ -1,1 +1,53 @@
-"""An agent-based banking simulator."""
+"""An agent-based banking simulator: run crises, inspect cascades, and validate against four papers.
+
+The names here are imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from abmbank.errors import InputError, ModelWarning, SolveError
+
+if TYPE_CHECKING:
+    from abmbank.experiments.run import IncompleteRun, run
+    from abmbank.experiments.saving import load, save
+    from abmbank.experiments.validate import Validation, validate
+    from abmbank.results.result import Result
+    from abmbank.scenario.files import scenarios
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "IncompleteRun": "experiments.run",
+    "Result": "results.result",
+    "Validation": "experiments.validate",
+    "load": "experiments.saving",
+    "run": "experiments.run",
+    "save": "experiments.saving",
+    "scenarios": "scenario.files",
+    "validate": "experiments.validate",
+}
+
+__all__ = [
+    "IncompleteRun",
+    "InputError",
+    "ModelWarning",
+    "Result",
+    "SolveError",
+    "Validation",
+    "load",
+    "run",
+    "save",
+    "scenarios",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'abmbank' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"abmbank.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

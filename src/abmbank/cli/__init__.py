@@ -1,1 +1,62 @@
-"""The command line: it parses arguments and prints, and holds no economics."""
+"""The command line: it parses arguments and prints, and holds no economics.
+
+Each command imports what it needs when it runs, so that `--help` is quick.
+"""
+
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import abmbank
+from abmbank.cli.run import run, scenarios
+from abmbank.cli.validate import validate
+from abmbank.errors import InputError, SolveError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run, scenarios, validate):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"abmbank {abmbank.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """An agent-based banking simulator. Start with: abmbank run banking-crisis."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run a command. Exit with 0 for success, 1 for a failed validation or solve, and 2 for bad input."""
+    warnings.showwarning = _show_warning
+    # Being terminated cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="abmbank")
+    except (InputError, SolveError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: the machine ran out of memory. Use a smaller population or network.", file=sys.stderr)
+        sys.exit(2)

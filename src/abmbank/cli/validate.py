@@ -1,0 +1,47 @@
+"""The command `validate`."""
+
+import json
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+import abmbank
+
+_BASES = (
+    "Basis: independent rows are evidence. Calibrated and fitted rows were matched on purpose, and the tolerance of "
+    "a known row was set knowing the result."
+)
+
+
+def validate(
+    economy: Annotated[str | None, typer.Argument(help="One economy; by default all four.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the checks as a JSON list.")] = False,
+) -> None:
+    """Check our figures against the papers', and the agents against the reference."""
+    validation = abmbank.validate(economy, progress=True)
+    if as_json:
+        print(json.dumps(validation.records(), indent=1))
+    else:
+        _print_table(validation.records())
+        for name, checks in validation.checks.groupby("economy", sort=False):
+            counts = checks["status"].value_counts()
+            print(f"{name}: {', '.join(f'{counts.get(word, 0)} {word}' for word in ('pass', 'fail', 'differs'))}")
+    if not validation.passed:
+        raise typer.Exit(1)
+
+
+def _print_table(checks: list[dict[str, Any]]) -> None:
+    width = max(len(check["id"]) for check in checks)
+
+    def line(*cells: str) -> None:
+        print("{:<12}  {:<{width}}  {:>11}  {:>11}  {:>9}  {:<7}  {}".format(*cells, width=width))
+
+    line("economy", "id", "expected", "value", "tolerance", "status", "basis")
+    for check in checks:
+        digits = {"expected": 6, "value": 6, "tolerance": 3}
+        numbers = ("-" if check[key] is None else f"{check[key]:.{count}g}" for key, count in digits.items())
+        line(check["economy"], check["id"], *numbers, check["status"], check["basis"])
+        if check["status"] != "pass" and check["reason"]:
+            print(textwrap.indent(textwrap.fill(check["reason"], 90), " " * 16))
+    print(f"\n{textwrap.fill(_BASES, 100)}\n")

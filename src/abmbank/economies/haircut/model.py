@@ -1,0 +1,295 @@
+"""The haircut economy as a population of agents."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from abmbank.arrays import Floats
+from abmbank.economies.economy import Row
+from abmbank.economies.haircut import people, rules
+from abmbank.economies.haircut.agents import (
+    Bank,
+    BondFirm,
+    CentralBank,
+    Government,
+    Household,
+    Investor,
+    LoanFirm,
+    Worker,
+)
+from abmbank.economies.haircut.conditions import conditions
+from abmbank.economies.haircut.equilibrium import choose_haircut
+from abmbank.economies.haircut.markets import Prices, clear_markets, price_columns, savers_return, tax_rate
+from abmbank.economies.haircut.ownership import draw_stakes
+from abmbank.economies.haircut.scenario import HaircutScenario
+from abmbank.economies.market import InterbankMarket, Settled
+from abmbank.economies.model import EconomyModel
+from abmbank.errors import InputError, SolveError
+from abmbank.interbank.settlement import Settlement
+from abmbank.population.sizes import column_total, lognormal_sizes
+
+
+class _Lending(NamedTuple):
+    """The start of a period. `capital` is each bank's equity in units of capital, and `gamma` its own."""
+
+    household_capital: float
+    investor_capital: float
+    prices: Prices
+    capital: Floats
+    gamma: Floats
+    leverage: Floats
+
+
+class HaircutModel(EconomyModel[HaircutScenario]):
+    """Althanns and Gersbach's economy. See `EconomyModel` for the arguments.
+
+    Attributes:
+        conditions: The parameters and the rule of the period in play, or last played.
+    """
+
+    economy = "haircut"
+    scenario_class = HaircutScenario
+    distributed: ClassVar = {
+        "household": ("capital", "consumption"),
+        "investor": ("capital", "consumption"),
+        "worker": ("consumption",),
+        "bank": ("equity", "loans"),
+    }
+    people: ClassVar = {"household": "capital", "investor": "capital", "worker": None}
+
+    def populate(self) -> None:
+        """Share out the starting capital and labour, and join the banks."""
+        counts, start, add = self.settings.population, self.settings.initial, self.add_population
+        self._schedule = list(conditions(self.settings))
+        self.conditions = self._schedule[0]
+
+        capital = lognormal_sizes(counts.households, counts.household_sigma, start.household_capital)
+        self.households = add("household", Household, counts.households, capital=capital)
+        capital = lognormal_sizes(counts.investors, counts.investor_sigma, start.investor_capital)
+        self.investors = add("investor", Investor, counts.investors, capital=capital)
+
+        in_loans = min(max(round(self.settings.parameters.labour_loan * counts.workers), 1), counts.workers - 1)
+        sector = np.zeros(counts.workers, dtype=bool)
+        sector[((np.arange(in_loans) + 0.5) * (counts.workers / in_loans)).astype(int)] = True
+        efficiency = lognormal_sizes(counts.workers, counts.worker_sigma)
+        self.workers = add("worker", Worker, counts.workers, efficiency=efficiency, in_loan_sector=sector)
+
+        sizes = lognormal_sizes(counts.bond_firms, counts.firm_sigma)
+        self.bond_firms = add("bond_firm", BondFirm, counts.bond_firms, size=sizes)
+        self.loan_firms = add("loan_firm", LoanFirm, counts.banks)
+        gaps = counts.gamma_spread * (2 * self.streams.uniforms("gamma", 0, counts.banks) - 1)
+        self.banks = add("bank", Bank, counts.banks, size=self.layout.sizes, gamma_gap=gaps)
+        self.banks.store(default_round=-1)
+        self.central_bank = add("central_bank", CentralBank, 1)[0]
+        self.government = add("government", Government, 1)[0]
+
+        self._market = InterbankMarket(self.settings.interbank, self.layout)
+        self._stakes = None
+        if counts.holdings != "all":
+            rng = self.streams.generator("ownership")
+            self._stakes = draw_stakes(self.layout.sizes, counts.investors, counts.holdings, rng)
+            self._owners = self._stakes.T
+
+    def advance(self) -> tuple[Row, Settlement]:
+        """Play the timeline of the paper's Section 3.3."""
+        self.conditions = self._schedule[self.period]
+        household_capital = column_total(self.households["capital"])
+        investor_capital = column_total(self.investors["capital"])
+        if not (household_capital > 0 and investor_capital > 0):
+            raise SolveError("households and investors must both own some capital.")
+        regime = self._set_haircut(household_capital, investor_capital)
+        lending = self._lend(household_capital, investor_capital)
+        forced_loss = self._produce(lending)
+        settled = self._settle(lending)
+        row = self._distribute(lending, settled)
+        row |= self._report(lending, settled, row["output"], row["consumption"] + row["investment"])
+        return row | {"regime": regime, "forced_loss": forced_loss}, settled.settlement
+
+    def _set_haircut(self, household_capital: float, investor_capital: float) -> str:
+        now, central_bank = self.conditions, self.central_bank
+        if not central_bank.population.overriding("set_haircut"):
+            central_bank.haircut, regime = choose_haircut(now.known, household_capital, investor_capital, now.rule)
+            return regime
+        haircut = central_bank.set_haircut(household_capital, investor_capital)
+        if not (isinstance(haircut, int | float | np.number) and 0 <= haircut < 1):
+            raise InputError(f"{central_bank!r}.set_haircut returned {haircut!r}; it must be from 0 to below 1.")
+        central_bank.haircut = haircut
+        return "custom"
+
+    def _lend(self, household_capital: float, investor_capital: float) -> _Lending:
+        """Clear the loan market on the sum of the actual banks' lending."""
+        p = self.conditions.known
+        if self._stakes is None:
+            capital = self.banks["size"] * (investor_capital / self.banks["size"].sum())
+        else:
+            capital = self._owners @ self.investors["capital"]
+        gamma = p.gamma + self.banks["gamma_gap"]
+        custom = self.banks.overriding("choose_leverage")
+        alike = not custom and gamma.min() == gamma.max()
+
+        def leverage(capacity: float) -> Floats:
+            chosen = rules.leverage_limit(gamma, capacity)
+            for bank in custom:
+                wanted = bank.choose_leverage(float(chosen[bank.row]))
+                if not isinstance(wanted, int | float | np.number) or np.isnan(wanted):
+                    raise InputError(f"{bank!r}.choose_leverage returned {wanted!r}; it must be a number.")
+                chosen[bank.row] = min(max(float(wanted), 1.0), chosen[bank.row])
+            return chosen
+
+        def lending(capacity: float) -> float:
+            if alike:
+                return investor_capital * rules.leverage_limit(float(gamma[0]), capacity)
+            return float((capital * leverage(capacity)).sum())
+
+        prices = clear_markets(p, household_capital + investor_capital, self.central_bank.haircut, lending)
+        return _Lending(household_capital, investor_capital, prices, capital, gamma, leverage(prices.capacity))
+
+    def _produce(self, lending: _Lending) -> float:
+        """Let firms hire and produce. Return the output destroyed by forced failures."""
+        p, after, prices = self.conditions.known, self.conditions.realized, lending.prices
+        capital = self.bond_firms["size"] * (prices.capital_bond / self.bond_firms["size"].sum())
+        labour = rules.labour_demand(p.alpha, capital, prices.rental_rate, prices.wage_bond)
+        self.bond_firms.store(
+            capital=capital,
+            labour=labour,
+            bonds=prices.rental_rate * capital + prices.wage_bond * labour,
+            output=after.a_bond / p.a_bond * prices.safe / p.alpha * capital,
+        )
+
+        capital = p.alpha * lending.leverage * lending.capital
+        draws = self.streams.uniforms("productivity", self.period, len(capital))
+        productivity = rules.productivity(draws, after)
+        for firm in self.loan_firms.overriding("realize_productivity"):
+            drawn = firm.realize_productivity(float(draws[firm.row]))
+            if not (isinstance(drawn, int | float | np.number) and 0 <= drawn < np.inf):
+                raise InputError(f"{firm!r}.realize_productivity returned {drawn!r}; it must be 0 or more.")
+            productivity[firm.row] = drawn
+        per_unit = prices.loan_unit / p.alpha * capital
+        forced = self.forced_failures(capital)
+        forced_loss = float((productivity[forced] * per_unit[forced]).sum())
+        productivity[forced] = 0.0
+        labour = rules.labour_demand(p.alpha, capital, prices.rental_rate, prices.wage_loan)
+        self.loan_firms.store(capital=capital, labour=labour, productivity=productivity, output=productivity * per_unit)
+        return forced_loss
+
+    def _settle(self, lending: _Lending) -> Settled:
+        """Clear the banks' debts, and write their books."""
+        p, prices, leverage = self.conditions.known, lending.prices, lending.leverage
+        equity = prices.rental_rate * lending.capital
+        loans, output = leverage * equity, self.loan_firms["output"].copy()
+        due = p.policy_rate * (loans - equity)
+        # A bank at its limit has pledged all its loans.
+        pledged = np.minimum(lending.gamma * (1 - 1 / leverage) / prices.capacity, 1.0)
+        settled = self._market.settle(
+            expected=p.a_mean * prices.loan_unit * leverage * lending.capital,
+            assets=output,
+            deposits=due,
+            outflow=lending.gamma * due,
+            pledged=pledged * output,
+            recovery=1 - self.conditions.realized.default_cost,
+        )
+        record, secured = settled.settlement, self.settings.interbank.secured
+        unsecured = (1 - secured) * settled.debt / np.maximum(settled.debt + settled.central_bank_debt, 1e-300)
+        self.banks.store(
+            equity=equity,
+            leverage=leverage,
+            loans=loans,
+            interbank_claims=settled.claims / p.policy_rate,
+            reserves=record.cash / p.policy_rate,
+            deposits=settled.deposits / p.policy_rate,
+            interbank_debt=settled.debt / p.policy_rate,
+            central_bank_debt=settled.central_bank_debt / p.policy_rate,
+            collateral=pledged * (1 - unsecured) * loans,
+            payout=np.maximum(record.equity_after, 0.0),
+            default_round=record.default_round,
+        )
+        self.central_bank.loans = float(self.banks["central_bank_debt"].sum())
+        self.central_bank.reserves = float(self.banks["reserves"].sum())
+        self.central_bank.loss = settled.central_bank_loss
+        return settled
+
+    def _distribute(self, lending: _Lending, settled: Settled) -> Row:
+        """Pay everybody, raise taxes, and let people consume and save."""
+        p, after, prices = self.conditions.known, self.conditions.realized, lending.prices
+        counts, government = self.settings.population, self.government
+        bond_output = float(self.bond_firms["output"].sum())
+        interest = savers_return(p, prices, lending.household_capital, float(settled.deposits.sum()) + bond_output)
+        income_loan = interest * prices.wage_loan * p.labour_loan
+        income_bond = interest * prices.wage_bond * p.labour_bond
+        units_loan, units_bond = people.labour_by_sector(self.workers)
+        if not (units_loan > 0 and units_bond > 0):
+            raise SolveError("each sector needs some workers.")
+        government.deposit_insurance = settled.insurance
+        government.taxes = settled.insurance + settled.central_bank_loss
+        government.tax_rate = tax_rate(government.taxes, income_loan + income_bond)
+        pay_loan, pay_bond = income_loan / units_loan, income_bond / units_bond
+        workers = people.consume_wages(self.workers, pay_loan, pay_bond, government.tax_rate)
+
+        payout = self.banks["payout"]
+        earned: float | Floats = float(payout.sum()) / lending.investor_capital
+        if self._stakes is not None:
+            earned = self._stakes @ (payout / np.maximum(lending.capital, 1e-300))
+        key, safe = self.streams.key("depreciation", self.period), interest * prices.rental_rate
+        investors = people.save(self.investors, earned, after.beta_investor, after.delta, 0.0, key)
+        spread = counts.depreciation_spread
+        households = people.save(self.households, safe, after.beta_household, after.delta, spread, key)
+        for owners in self.households, self.investors:
+            people.turn_over(owners, counts.turnover, self.streams, self.period)
+
+        growth = households.capital + investors.capital - lending.household_capital - lending.investor_capital
+        return {
+            "output": bond_output + float(self.loan_firms["output"].sum()) - settled.liquidation,
+            "liquidation_cost": settled.liquidation,
+            "consumption": households.consumption + investors.consumption + workers,
+            "household_consumption": households.consumption,
+            "investor_consumption": investors.consumption,
+            "worker_consumption": workers,
+            "investment": growth + households.depreciation + investors.depreciation,
+        }
+
+    def _report(self, lending: _Lending, settled: Settled, made: float, used: float) -> Row:
+        """Add up the banks' books, and check them against everybody else's."""
+        p, prices, banks = self.conditions.known, lending.prices, self.banks
+        credit, deposits = float(banks["loans"].sum()), float(banks["deposits"].sum())
+        bonds, equity = float(self.bond_firms["bonds"].sum()), prices.rental_rate * lending.investor_capital
+        wages = prices.wage_loan * p.labour_loan + prices.wage_bond * p.labour_bond
+        assets = banks["loans"] + banks["interbank_claims"] + banks["reserves"]
+        debts = banks["deposits"] + banks["interbank_debt"] + banks["central_bank_debt"]
+        hired = self.loan_firms["capital"].sum() + self.bond_firms["capital"].sum()
+        gaps = (
+            made - used,
+            np.abs(assets - debts - banks["equity"]).sum(),
+            (banks["interbank_claims"] - banks["interbank_debt"]).sum(),
+            self.central_bank.loans - self.central_bank.reserves,
+            deposits + bonds - prices.rental_rate * lending.household_capital - wages,
+            banks["equity"].sum() - equity,
+            prices.rental_rate * (hired - lending.household_capital - lending.investor_capital),
+            prices.wage_loan * (self.loan_firms["labour"].sum() - p.labour_loan),
+        )
+        low, high = p.a_low * prices.loan_unit, p.a_high * prices.loan_unit
+        deviating = float(rules.would_deviate(lending.leverage, p.eta, low, high, prices.safe).sum()) / len(banks)
+        if deviating:
+            self.warn_once(
+                "deviation",
+                f"at a haircut of {self.central_bank.haircut:.2%}, {deviating:.0%} of banks would earn more with no "
+                "leverage (Lemma 3), yet lend up to their limit (Lemma 6). See deviating_share in the aggregates.",
+            )
+        return price_columns(p, prices) | {
+            "credit": credit,
+            "default_rate": np.count_nonzero(banks["default_round"] >= 0) / len(banks),
+            "deposit_insurance": settled.insurance,
+            "central_bank_loss": settled.central_bank_loss,
+            "public_cost": self.government.taxes,
+            "taxes": self.government.taxes,
+            "books_residual": float(max(map(abs, gaps))) / made,
+            "household_capital": lending.household_capital,
+            "investor_capital": lending.investor_capital,
+            "haircut": self.central_bank.haircut,
+            "leverage": credit / equity,
+            "equity_return": float(banks["payout"].sum()) / equity,
+            "deposits": deposits,
+            "bonds": bonds,
+            "liquidity_need": float((settled.debt + settled.central_bank_debt).sum()) / p.policy_rate,
+            "deviating_share": deviating,
+            "macro_state": self.conditions.macro_state,
+        }

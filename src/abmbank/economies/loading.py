@@ -1,0 +1,82 @@
+"""From a file, a bundled name or a mapping to the checked scenario of an economy."""
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from abmbank.economies import ECONOMIES, get_economy
+from abmbank.economies.banks import check_forced_failures, read_layout
+from abmbank.economies.memory import check_memory
+from abmbank.errors import InputError, suggestion
+from abmbank.interbank.network import Network
+from abmbank.interbank.topologies import TOPOLOGIES
+from abmbank.scenario.checking import check
+from abmbank.scenario.files import FILE_KEYS, locate, read_text, read_toml
+from abmbank.scenario.overrides import apply_overrides
+from abmbank.scenario.schema import Scenario
+
+Source = str | PathLike[str] | Mapping[str, Any] | Scenario
+"""A scenario file, a bundled name, a result folder, or the keys themselves."""
+
+
+def load_scenario(
+    source: Source, overrides: Mapping[str, Any] | None = None, network: Network | None = None
+) -> Scenario:
+    """Read a scenario, apply dotted overrides, and check all that can be checked before a run.
+
+    Files named in a scenario file are looked for beside it, and those in overrides in the working folder.
+    A `network` takes the place of the scenario's topology.
+
+    Raises:
+        InputError: With the source, the key and the mend.
+    """
+    keys, origin = _read(source)
+    if overrides:
+        origin += " with its overrides"
+        keys = apply_overrides(keys, overrides)
+    if "economy" not in keys:
+        stray = next((key for key in keys if suggestion(str(key), ["economy"])), None)
+        found = f"{stray} is not a known key. Did you mean 'economy'?" if stray else "economy is missing."
+        raise InputError(f'{origin}: {found} Put economy = "haircut" (or {", ".join(ECONOMIES[1:])}) at the top.')
+    try:
+        schema = get_economy(keys["economy"]).model.scenario_class
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    settings: Scenario = check(schema, keys, origin)
+    try:
+        if network is None and settings.interbank.from_file:
+            network = read_layout(settings.interbank).network
+        if network is not None:
+            settings = check(schema, apply_overrides(keys, {"population.banks": network.size}), origin)
+        check_forced_failures(settings, None if network is None else network.names)
+        check_memory(settings)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    return settings
+
+
+def _read(source: Source) -> tuple[dict[str, Any], str]:
+    if isinstance(source, Scenario):
+        return source.model_dump(), source.name or "scenario"
+    if isinstance(source, Mapping):
+        return apply_overrides(source, {}), "scenario"
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A scenario is a file, a bundled name or a dictionary, not {type(source).__name__}.")
+    path = locate(source)
+    keys = _read_manifest(path) if path.suffix == ".json" else read_toml(path)
+    keys.setdefault("name", path.stem[:200])
+    if isinstance(interbank := keys.get("interbank"), dict):
+        for key in FILE_KEYS:
+            if isinstance(name := interbank.get(key), str) and name not in TOPOLOGIES and "." in name:
+                interbank[key] = str(path.parent / Path(name).expanduser())
+    return keys, str(source)
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return dict(json.loads(text)["scenario"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: this is not the manifest of a run. A scenario is a TOML file.") from None

@@ -1,0 +1,42 @@
+"""Refusing a run that cannot fit in memory, before it starts."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from abmbank.errors import InputError
+from abmbank.scenario.schema import Scenario
+
+# Upper estimates for one copy of the state, working arrays included.
+BYTES_PER_AGENT = 40
+BYTES_PER_BANK = 500
+BYTES_PER_LINK = 100
+BYTES_PER_PERIOD = 20_000
+
+
+def usable_memory() -> int:
+    """Return the bytes of memory on this machine, or in this container if it has less."""
+    total = int(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError, ValueError):
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def check_memory(settings: Scenario) -> None:
+    """Raise an `InputError` that names the key to lower, if the scenario needs more memory than there is."""
+    banks, interbank = settings.population.banks, settings.interbank
+    needs = {f"population.{key}": size for key, size in settings.population.bytes_needed(BYTES_PER_AGENT).items()}
+    needs["population.banks"] = banks * BYTES_PER_BANK
+    lenders = banks if interbank.topology == "complete" else min(interbank.degree, banks)
+    needs["population.banks"] += banks * lenders * BYTES_PER_LINK
+    copies = 2 + len(set(settings.output.snapshots))
+    needed, usable = sum(needs.values()) * copies + settings.periods * BYTES_PER_PERIOD, usable_memory()
+    if needed > usable:
+        key = max(needs, key=needs.__getitem__)
+        also = " or interbank.degree, or use a sparse topology" if key == "population.banks" else ""
+        also += ", or ask for fewer output.snapshots" if settings.output.snapshots else ""
+        raise InputError(
+            f"the run would need about {needed / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{usable / 2**30:,.1f} GiB. Lower {key}{also}."
+        )

@@ -1,0 +1,142 @@
+"""The Mesa model that every economy's simulation extends."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
+
+import mesa
+import numpy as np
+
+from abmbank.arrays import Bools, Floats
+from abmbank.economies import get_economy
+from abmbank.economies.banks import Layout, forced_failures, lay_out
+from abmbank.economies.economy import Row, S
+from abmbank.economies.loading import Source, load_scenario
+from abmbank.errors import InputError, ModelWarning, SolveError
+from abmbank.interbank.network import Network
+from abmbank.interbank.settlement import Settlement
+from abmbank.population.model import AgentClasses, ColumnModel
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class EconomyModel(ColumnModel, Generic[S]):
+    """An economy of agents. `step` plays one period, and `run_model` all of them.
+
+    Args:
+        scenario: A scenario file, a bundled name or a dictionary of keys; by default the paper's own model.
+        seed: Replaces the scenario's seed.
+        rng: Mesa's name for `seed`.
+        agents: Your subclasses of the agents, each with a list of rows or a share of its population.
+        network: A networkx graph with an edge from each lender to its borrower, in place of the topology.
+        **keys: Scenario keys to change, dotted or as tables: `periods=10, population={"banks": 50}`.
+
+    Attributes:
+        settings: The checked scenario.
+        period: The next period to play, counting from 0.
+        aggregates: The last period's row of `aggregates.csv`.
+        settlement: The last period's banks, loans and failures.
+        datacollector: Collects `aggregates` after each step. Replace it to collect something else.
+    """
+
+    economy: ClassVar[str]
+    scenario_class: type[S]
+    distributed: ClassVar[Mapping[str, tuple[str, ...]]]
+    """For each population, the columns that go into `distributions.csv`."""
+    people: ClassVar[Mapping[str, str | None]]
+    """The populations that have a `consumption` column, each with its column of wealth if it has one.
+
+    Their rows run from the richest at the start to the poorest.
+    """
+
+    def __init__(
+        self,
+        scenario: Source | None = None,
+        *,
+        seed: int | None = None,
+        rng: int | None = None,
+        agents: AgentClasses | None = None,
+        network: "nx.Graph[Any] | None" = None,
+        **keys: Any,
+    ) -> None:
+        if seed is not None and rng is not None:
+            raise InputError("Give seed or rng, not both.")
+        if seed is not None or rng is not None:
+            keys["seed"] = rng if seed is None else seed
+        self._network = None if network is None else Network.from_networkx(network)
+        if keys or network is not None or not isinstance(scenario, self.scenario_class):
+            source = {"economy": self.economy} if scenario is None else scenario
+            scenario = load_scenario(source, keys, self._network)
+        if not isinstance(scenario, self.scenario_class):
+            raise InputError(f"{type(self).__name__} runs the {self.economy} economy, not {scenario.economy}.")
+        super().__init__(scenario.seed, agents)
+        self.settings: S = scenario
+        self.period = 0
+        self.aggregates: Row = {}
+        self.settlement: Settlement | None = None
+        self._columns = tuple(get_economy(self.economy).series)
+        self._warned: set[str] = set()
+        self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in ("period", *self._columns)})
+        self.populate()
+        self.check_agent_classes()
+
+    @abstractmethod
+    def populate(self) -> None:
+        """Add the populations, in their starting state."""
+
+    @abstractmethod
+    def advance(self) -> tuple[Row, Settlement]:
+        """Play `self.period`, and return its aggregates and its settlement.
+
+        Raises:
+            SolveError: Saying why there is no equilibrium. The caller adds the period.
+        """
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The banks' base sizes, names and network."""
+        return lay_out(self.settings, self.streams, self._network)
+
+    def forced_failures(self, sizes: Floats) -> Bools:
+        """Mark the banks that this period's shocks force to fail. `sizes` decides which are the largest."""
+        return forced_failures(self.settings, self.period, sizes, self.layout.names)
+
+    def warn_once(self, topic: str, message: str) -> None:
+        """Warn the first time that a topic comes up in this run."""
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warnings.warn(f"Period {self.period}: {message}", ModelWarning, stacklevel=2)
+
+    def play(self) -> Settlement:
+        """Play one period without collecting data, and return its settlement."""
+        try:
+            row, settlement = self.advance()
+            if broken := [name for name, value in row.items() if isinstance(value, float) and value - value != 0]:
+                raise SolveError(f"{broken[0]} is {row[broken[0]]}.")
+        except SolveError as error:
+            self.running = False
+            raise SolveError(f"No equilibrium in period {self.period}: {error}") from None
+        row["failed_alone"] = int(np.count_nonzero(settlement.default_round == 0))
+        row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round > 0))
+        self.aggregates = {"period": self.period} | {name: row[name] for name in self._columns}
+        self.settlement = settlement
+        for population in self.populations.values():
+            for agent in population.overriding("step"):
+                agent.step()
+        self.period += 1
+        self.running = self.period < self.settings.periods
+        return settlement
+
+    def step(self) -> None:
+        """Play one period, and collect its data."""
+        if self.period >= self.settings.periods:
+            raise InputError(f"All {self.period} periods have been played; build the model with more periods.")
+        self.play()
+        self.datacollector.collect(self)
+
+
+def _latest(name: str, model: EconomyModel[Any]) -> Any:
+    return model.aggregates.get(name)

@@ -1,0 +1,177 @@
+"""Playing a scenario, and keeping what a result needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abmbank.arrays import Floats, Table
+from abmbank.economies import get_economy
+from abmbank.economies.economy import Row
+from abmbank.economies.model import EconomyModel
+from abmbank.errors import SolveError
+from abmbank.interbank.settlement import Settlement
+from abmbank.population.model import AgentClasses
+from abmbank.population.statistics import describe
+from abmbank.progress import task
+from abmbank.scenario.schema import Scenario
+
+
+@dataclass
+class Path:
+    """The aggregates of the periods that finished, and why the next one did not."""
+
+    rows: list[Row] = field(default_factory=list)
+    error: str | None = None
+
+
+def new_model(settings: Scenario, agents: AgentClasses | None = None) -> EconomyModel[Any]:
+    """Return the scenario's model in its starting state."""
+    return get_economy(settings.economy).model(settings, agents=agents)
+
+
+def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -> Iterator[Settlement]:
+    """Play periods into `path`, yielding after each. A period with no equilibrium ends it, and sets its error."""
+    with task(description, periods) as advance:
+        for _ in range(periods):
+            try:
+                settlement = model.play()
+            except SolveError as error:
+                path.error = str(error)
+                return
+            path.rows.append(model.aggregates)
+            yield settlement
+            advance()
+
+
+def aggregate_path(settings: Scenario) -> Path:
+    """Play a scenario for its aggregates alone."""
+    path = Path()
+    for _ in play(new_model(settings), path, settings.periods, "Simulating"):
+        pass
+    return path
+
+
+def reference_path(settings: Scenario, periods: int) -> Path:
+    """Return the first periods of the representative-agent path, with the simulation's columns."""
+    economy, path = get_economy(settings.economy), Path()
+    try:
+        for period, row in zip(range(periods), economy.reference(settings), strict=False):
+            counts = {
+                "failed_alone": row["default_rate"] * settings.population.banks,
+                "failed_by_contagion": 0.0,
+            }
+            row = counts | row
+            path.rows.append({"period": period} | {name: row[name] for name in economy.series})
+    except SolveError as error:
+        path.error = f"No equilibrium in period {len(path.rows)}: {error}"
+    return path
+
+
+class Deciles:
+    """Consumption over a run and wealth at its end, for each tenth of each type of people.
+
+    People are ranked as at the start, by wealth, or by income if they own nothing. Decile 1 is the poorest.
+    """
+
+    def __init__(self, model: EconomyModel[Any]) -> None:
+        self._edges: dict[str, list[int]] = {}
+        for name in model.people:
+            size = len(model.populations[name])
+            self._edges[name] = [(size * tenth + 9) // 10 for tenth in range(11)]
+        self._consumption = {name: np.zeros(10) for name in model.people}
+        self._wealth = {name: np.full(10, np.nan) for name in model.people}
+
+    def _sums(self, name: str, values: Floats) -> Floats:
+        edges = self._edges[name]
+        return np.array([values[edges[tenth] : edges[tenth + 1]].sum() for tenth in range(10)])
+
+    def record(self, model: EconomyModel[Any], last: bool) -> None:
+        """Add the period just played. Wealth is taken in the last."""
+        for name, wealth in model.people.items():
+            self._consumption[name] += self._sums(name, model.populations[name]["consumption"])
+            if last and wealth is not None:
+                self._wealth[name] = self._sums(name, model.populations[name][wealth])
+
+    def table(self) -> pd.DataFrame:
+        """Return a row per type and decile that holds anybody."""
+        rows = [
+            (name, 10 - tenth, count, self._consumption[name][tenth], self._wealth[name][tenth])
+            for name, edges in self._edges.items()
+            for tenth in reversed(range(10))
+            if (count := edges[tenth + 1] - edges[tenth])
+        ]
+        return pd.DataFrame(rows, columns=["agent_type", "decile", "agents", "consumption", "wealth"])
+
+
+@dataclass
+class _Snapshot:
+    settlement: Settlement
+    agents: dict[str, Table]
+
+
+class Recorder:
+    """Keeps each period's failures and distributions, and the agents and loans of some periods.
+
+    Those are the last period, the periods that the scenario asks for, and the worst: the first with the most
+    failed banks.
+    """
+
+    def __init__(self, settings: Scenario) -> None:
+        self.worst_period: int | None = None
+        self._most_failures = 0
+        self._asked = set(settings.output.snapshots)
+        self._last = settings.periods - 1
+        self._snapshots: dict[int, _Snapshot] = {}
+        self._defaults: list[Table] = []
+        self._losses: list[Table] = []
+        self._distributions: list[Row] = []
+        self._latest: tuple[int, Settlement] | None = None
+
+    def record(self, model: EconomyModel[Any], settlement: Settlement) -> None:
+        """Add the period just played."""
+        period, defaults = model.period - 1, settlement.defaults()
+        self._defaults.append(_dated(period, defaults))
+        self._losses.append(_dated(period, settlement.losses()))
+        for name, columns in model.distributed.items():
+            for column in columns:
+                label = {"period": period, "agent_type": name, "variable": column}
+                self._distributions.append(label | describe(model.populations[name][column]))
+        if len(defaults["bank"]) > self._most_failures:
+            if self.worst_period is not None and self.worst_period not in self._asked:
+                del self._snapshots[self.worst_period]
+            self.worst_period, self._most_failures = period, len(defaults["bank"])
+        if period in self._asked or period in (self.worst_period, self._last):
+            agents = {
+                name: {key: values if period == self._last else values.copy() for key, values in kind.columns.items()}
+                for name, kind in model.populations.items()
+            }
+            self._snapshots[period] = _Snapshot(settlement, agents)
+        self._latest = period, settlement
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables, by file name. A run cut short has its last banks and loans, but not its last agents."""
+        if self._latest is not None:
+            self._snapshots.setdefault(self._latest[0], _Snapshot(self._latest[1], {}))
+        snapshots = sorted(self._snapshots.items())
+        tables = {
+            "distributions.csv": pd.DataFrame(self._distributions),
+            "defaults.csv": _stack(self._defaults),
+            "losses.csv": _stack(self._losses),
+            "banks.parquet": _stack([_dated(period, kept.settlement.banks()) for period, kept in snapshots]),
+            "loans.parquet": _stack([_dated(period, kept.settlement.loans()) for period, kept in snapshots]),
+        }
+        for period, kept in snapshots:
+            for name, columns in kept.agents.items():
+                tables[f"agents-{name}-{period}.parquet"] = pd.DataFrame(columns, copy=False)
+        return tables
+
+
+def _dated(period: int, table: Table) -> Table:
+    return {"period": np.full(len(next(iter(table.values()))), period)} | table
+
+
+def _stack(tables: list[Table]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.concatenate([table[name] for table in tables]) for name in tables[0]}, copy=False)

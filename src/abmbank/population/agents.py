@@ -1,0 +1,156 @@
+"""Populations: numpy columns whose rows are also Mesa agents."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
+
+import mesa
+import numpy as np
+
+from abmbank.arrays import Array, Ints, Table
+from abmbank.errors import InputError
+
+V = TypeVar("V")
+
+
+class Column(Generic[V]):
+    """An attribute of an agent that reads and writes the agent's row.
+
+    Args:
+        meaning: What the column holds, with its unit.
+        dtype: Its numpy type.
+    """
+
+    def __init__(self, meaning: str, dtype: type = np.float64) -> None:
+        self.__doc__ = meaning
+        self.dtype = dtype
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, agent: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, agent: "RowAgent", owner: type) -> V: ...
+    def __get__(self, agent: "RowAgent | None", owner: type) -> Self | V:
+        if agent is None:
+            return self
+        return cast(V, agent.population.columns[self.name].item(agent.row))
+
+    def __set__(self, agent: "RowAgent", value: V) -> None:
+        agent.population.columns[self.name][agent.row] = value
+
+
+class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic from Mesa 3.4 on
+    """A Mesa agent whose state is one row of a population.
+
+    Subclasses declare `Column` attributes, and a method for each decision rule. A user's subclass may override
+    a rule, or `step`, which is then called at the end of each period.
+    """
+
+    population: "Population[Any]"
+    row: int
+
+    def remove(self) -> NoReturn:
+        """Refuse: a population has a fixed number of rows."""
+        raise InputError(f"{self!r} cannot be removed, because a population has a fixed number of rows.")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(row={self.row})"
+
+
+A = TypeVar("A", bound=RowAgent)
+
+
+class Population(Generic[A]):
+    """The agents of one type.
+
+    `population["capital"]` is a column, and `population[3]` is an agent, made when first asked for.
+
+    Attributes:
+        name: The type's name in results, such as "household".
+        columns: The arrays, by name. Those not given at the start are zero.
+    """
+
+    def __init__(
+        self, model: mesa.Model, name: str, agent_class: type[A], size: int, first_id: int, columns: Table
+    ) -> None:
+        self.model = model
+        self.name = name
+        self.agent_class = agent_class
+        self.first_id = first_id
+        self._size = size
+        declared = {
+            key: value
+            for parent in reversed(agent_class.__mro__)
+            for key, value in vars(parent).items()
+            if isinstance(value, Column)
+        }
+        if unknown := columns.keys() - declared.keys():
+            raise KeyError(f"{agent_class.__name__} declares no column {sorted(unknown)}")
+        self.columns: Table = {
+            key: np.require(columns[key], column.dtype, "CW") if key in columns else np.zeros(size, column.dtype)
+            for key, column in declared.items()
+        }
+        self._agents: dict[int, A] = {}
+        self._custom: dict[int, type[A]] = {}
+        self._overriding: dict[str, list[A]] = {}
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[A]:
+        return (self[row] for row in range(self._size))
+
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    @overload
+    def __getitem__(self, key: int) -> A: ...
+    def __getitem__(self, key: str | int) -> Array | A:
+        if isinstance(key, str):
+            return self.columns[key]
+        row = range(self._size)[key]
+        if row not in self._agents:
+            agent_class = self._custom.get(row, self.agent_class)
+            # The row is set first, so that a user's __init__ can take the model alone and read columns.
+            agent = agent_class.__new__(agent_class)
+            agent.population, agent.row = self, row
+            agent_class.__init__(agent, self.model)
+            agent.unique_id = self.first_id + row
+            self._agents[row] = agent
+        return self._agents[row]
+
+    def store(self, **columns: Array | float) -> None:
+        """Copy values into columns, in place."""
+        for name, values in columns.items():
+            self.columns[name][:] = values
+
+    def assign(self, classes: Mapping[type[A], Any]) -> None:
+        """Give users' subclasses to some rows: to a list of rows, or to a share spread evenly over the sizes."""
+        for agent_class, where in sorted(classes.items(), key=lambda item: np.ndim(item[1]) == 0):
+            for row in self._rows(agent_class.__name__, where).tolist():
+                if self._custom.setdefault(row, agent_class) is not agent_class:
+                    raise InputError(f"agents: {self.name} {row} is given two classes; give each row one.")
+
+    def _rows(self, label: str, where: Any) -> Ints:
+        if np.ndim(where) == 0:
+            if not isinstance(where, int | float | np.number) or not 0 <= where <= 1:
+                raise InputError(f"agents: {label} has {where!r}; give a share from 0 to 1, or a list of rows.")
+            free = np.setdiff1d(np.arange(self._size), list(self._custom))
+            count = round(float(where) * self._size)
+            # Shares that sum to 1 can round up by a row each.
+            if count > len(free) + len(set(self._custom.values())):
+                raise InputError(f"agents: the shares given for {self.name} add up to more than 1.")
+            count = min(count, len(free))
+            return free[((np.arange(count) + 0.5) * len(free) / max(count, 1)).astype(int)]
+        rows = np.asarray(where)
+        if len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
+            raise InputError(f"agents: the rows of {label} must be whole numbers from 0 to {self._size - 1}.")
+        return rows
+
+    def overriding(self, method: str) -> list[A]:
+        """Return the agents whose class overrides this method. Only they leave the fast path."""
+        if method not in self._overriding:
+            standard = getattr(self.agent_class, method)
+            rows = [row for row, custom in self._custom.items() if getattr(custom, method) is not standard]
+            self._overriding[method] = [self[row] for row in sorted(rows)]
+        return self._overriding[method]

@@ -1,0 +1,28 @@
+"""Unequal sizes, without sampling noise."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from abmbank.arrays import Floats
+from abmbank.threads import over_chunks
+
+
+def lognormal_sizes(count: int, sigma: float, total: float = 1.0) -> Floats:
+    """Return evenly spaced quantiles of a lognormal distribution, largest first, that sum to `total`.
+
+    Sizes do not depend on the seed, so a row number means the same rank in every run, and a decile of
+    starting wealth is a range of rows. A `sigma` of 0 gives equal sizes.
+    """
+    sizes = np.empty(count)
+
+    def fill(rows: slice) -> float:
+        sizes[rows] = np.exp(-sigma * ndtri((np.arange(rows.start, rows.stop) + 0.5) / count))
+        return float(sizes[rows].sum())
+
+    sizes *= total / sum(over_chunks(fill, count))
+    return sizes
+
+
+def column_total(values: Floats) -> float:
+    """Sum a column on all threads, over fixed chunks."""
+    return sum(over_chunks(lambda rows: float(values[rows].sum()), len(values)))

@@ -1,0 +1,75 @@
+"""Tables on disk. What is read back equals what was written, and users' text stays text in a spreadsheet.
+
+In a CSV file, text that a spreadsheet would run as a formula gets an apostrophe in front, and so does text that
+starts with an apostrophe. Reading removes it.
+"""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+_UNSAFE_START = r"^(\s*[=+\-@＝＋－＠]|['\t\r\n])"  # noqa: RUF001
+_TYPES = {"text": pa.large_string(), "integer": pa.int64(), "number": pa.float64(), "flag": pa.bool_()}
+
+
+def write_table(table: pd.DataFrame, path: Path) -> dict[str, str]:
+    """Write a `.csv` or `.parquet` file, without the index, and return each column's type."""
+    types = {str(name): _type_of(column) for name, column in table.items()}
+    columns = {str(name): _to_arrow(column, types[str(name)]) for name, column in table.items()}
+    if path.suffix == ".parquet":
+        pyarrow.parquet.write_table(pa.table(columns), path, use_dictionary=False)
+        return types
+    for name in (name for name, kind in types.items() if kind == "text"):
+        columns[name] = pc.replace_substring_regex(columns[name], _UNSAFE_START, r"'\1", max_replacements=1)
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(columns)
+    with path.open("wb") as file:
+        file.write(header.getvalue().encode())
+        pyarrow.csv.write_csv(pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=False))
+    return types
+
+
+def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
+    """Read what `write_table` wrote.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it does not hold these columns.
+    """
+    if path.suffix == ".parquet":
+        table = pyarrow.parquet.read_table(path)
+    else:
+        convert = pyarrow.csv.ConvertOptions(
+            column_types={name: _TYPES[kind] for name, kind in types.items()},
+            null_values=[""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+        )
+        parse = pyarrow.csv.ParseOptions(newlines_in_values=True)
+        table = pyarrow.csv.read_csv(path, parse_options=parse, convert_options=convert)
+        for index, name in enumerate(table.column_names):
+            if types.get(name) == "text":
+                text = pc.replace_substring_regex(table[name], "(?s)^'(.*)", r"\1", max_replacements=1)
+                table = table.set_column(index, name, text)
+    if missing := [name for name in types if name not in table.column_names]:
+        raise ValueError(f"it has no column '{missing[0]}'")
+    frame: pd.DataFrame = table.to_pandas()
+    return frame
+
+
+def _type_of(column: pd.Series) -> str:
+    kind = column.infer_objects().dtype.kind
+    return {"i": "integer", "u": "integer", "f": "number", "b": "flag"}.get(kind, "text")
+
+
+def _to_arrow(column: pd.Series, kind: str) -> pa.Array:
+    if kind == "text" and not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype("string")
+    return pa.array(column, from_pandas=True).cast(_TYPES[kind])
