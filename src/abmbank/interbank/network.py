@@ -62,8 +62,7 @@ class Network:
                 amount[index] = np.nan
             if not 0 <= amount[index] < np.inf:
                 raise InputError(
-                    f"In the graph, the loan from '{lender}' to '{borrower}' is {value!r}; "
-                    "give a number, 0 or more."
+                    f"In the graph, the loan from '{lender}' to '{borrower}' is {value!r}; give a number, 0 or more."
                 )
         ends = np.array([(rows[edge[0]], rows[edge[1]]) for edge in edges], np.int32).reshape(-1, 2)
         numbered = all(node == row for node, row in rows.items())

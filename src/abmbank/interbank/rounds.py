@@ -23,7 +23,7 @@ PATIENCE = 300
 """Visits to one bank in one round, after which iteration gives way to a linear solve."""
 
 QUEUED, TOUCHED, FAILED, ROUND = range(4)
-"""The places of the counters in `State.count`."""
+"""The places of the counters in `State.tally`."""
 
 
 class Problem(NamedTuple):
@@ -69,7 +69,7 @@ class State(NamedTuple):
     batch: Ints
     touched: Ints  # the banks visited in this round
     failed: Ints  # in order of failure
-    count: Ints
+    tally: Ints
 
 
 @kernel
@@ -86,7 +86,7 @@ def index_loans(borrower: Ints, lender: Ints, start: Ints, order: Ints, creditor
 def relax(s: State, start: Ints, creditor: Ints, beta: float) -> bool:
     """Pass losses among failed banks until payments settle. Return False if that goes too slowly."""
     lost, short, idle, queue, batch, visits = s.lost, s.short, s.idle, s.queue, s.batch, s.visits
-    queued, touched, settling = s.count[QUEUED], s.count[TOUCHED], True
+    queued, touched, settling = s.tally[QUEUED], s.tally[TOUCHED], True
     while queued and settling:
         length = 0
         if queued * 32 > len(lost):  # Memory is read much faster in order.
@@ -114,7 +114,7 @@ def relax(s: State, start: Ints, creditor: Ints, beta: float) -> bool:
                     queue[queued] = lender
                     queued += idle[lender]
                     idle[lender] = 0
-    s.count[QUEUED], s.count[TOUCHED] = queued, touched
+    s.tally[QUEUED], s.tally[TOUCHED] = queued, touched
     return settling
 
 
@@ -122,7 +122,7 @@ def relax(s: State, start: Ints, creditor: Ints, beta: float) -> bool:
 def _liquidate(p: Problem, s: State, first: int) -> None:
     """Value the estates and collateral of `failed[first:]` at the current price, and queue those banks."""
     price = s.sale[0]
-    for bank in s.failed[first : s.count[FAILED]]:
+    for bank in s.failed[first : s.tally[FAILED]]:
         fetched = p.alpha * price * p.value[bank]
         rate = fetched / p.assets[bank] if p.assets[bank] > 0 else 0.0
         junior = 0.0 if p.senior else p.outside[bank]
@@ -140,18 +140,18 @@ def _liquidate(p: Problem, s: State, first: int) -> None:
         else:
             s.deficit[bank], s.junior[bank] = 1 - p.recovery, 1.0
         s.idle[bank] = 0
-        s.queue[s.count[QUEUED]] = bank
-        s.count[QUEUED] += 1
+        s.queue[s.tally[QUEUED]] = bank
+        s.tally[QUEUED] += 1
 
 
 @kernel
 def _find_failures(p: Problem, s: State) -> None:
     """Record survivors' losses on the loans whose payments have changed, and list those who now fail."""
-    now, failed = s.count[ROUND], s.count[FAILED]
+    now, failed = s.tally[ROUND], s.tally[FAILED]
     markdown = 1 - s.sale[0] if p.mark else 0.0
-    everyone = now == 0 or markdown > 0 or s.count[TOUCHED] * 32 > len(s.lost)
+    everyone = now == 0 or markdown > 0 or s.tally[TOUCHED] * 32 > len(s.lost)
     suspects = 0
-    for bank in s.touched[: s.count[TOUCHED]]:
+    for bank in s.touched[: s.tally[TOUCHED]]:
         s.visits[bank] = 0
         for place in range(p.start[bank], p.start[bank + 1]):
             lender = p.creditor[place]
@@ -170,21 +170,21 @@ def _find_failures(p: Problem, s: State) -> None:
                 s.round[bank] = now
                 s.failed[failed] = bank
                 failed += 1
-    s.count[TOUCHED], s.count[FAILED] = 0, failed
+    s.tally[TOUCHED], s.tally[FAILED] = 0, failed
 
 
 @kernel
 def run_rounds(p: Problem, s: State) -> bool:
     """Go on until a round fails no bank. Return False, in mid-round, if payments settle too slowly."""
     while relax(s, p.start, p.creditor, p.beta):
-        known = s.count[FAILED] if s.count[ROUND] else 0
+        known = s.tally[FAILED] if s.tally[ROUND] else 0
         _find_failures(p, s)
-        if s.count[FAILED] == known:
+        if s.tally[FAILED] == known:
             return True
-        for bank in s.failed[known : s.count[FAILED]]:
+        for bank in s.failed[known : s.tally[FAILED]]:
             s.sale[1] += p.assets[bank]
         s.sale[0] = np.exp(-p.impact * s.sale[1])
-        s.count[ROUND] += 1
+        s.tally[ROUND] += 1
         _liquidate(p, s, 0 if p.impact > 0 else known)
     return False
 

@@ -24,8 +24,7 @@ def build_network(topology: str, sizes: Floats, degree: int, rng: np.random.Gene
     """
     if topology not in TOPOLOGIES:
         raise InputError(
-            f"Unknown topology '{topology}'.{suggestion(topology, TOPOLOGIES)} "
-            f"Choose from {', '.join(TOPOLOGIES)}."
+            f"Unknown topology '{topology}'.{suggestion(topology, TOPOLOGIES)} Choose from {', '.join(TOPOLOGIES)}."
         )
     size = len(sizes)
     degree = size - 1 if topology == "complete" else min(degree, size - 1)

@@ -1,0 +1,215 @@
+"""Loans as a list, or as a matrix in which the row lends to the column."""
+
+import bisect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abmbank.arrays import Floats, Ints
+from abmbank.errors import InputError, suggestion
+from abmbank.interbank.cells import Cells, Spelling
+from abmbank.interbank.sheets import HEAD, Sheet
+from abmbank.interbank.tables import (
+    Aliases,
+    Columns,
+    Problems,
+    Reading,
+    faults,
+    find_header,
+    key,
+    read_numbers,
+    shown,
+    warn,
+)
+
+LOAN_COLUMNS: Aliases = {
+    "lender": ("creditor",),
+    "borrower": ("debtor",),
+    "amount": ("exposure",),
+    "collateral": (),
+}
+NOT_APPLICABLE = ("na", "n/a", "nan", "x")
+"""What people write on the diagonal of a matrix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loans:
+    """Loans between rows of `names`. They mean nothing if reading them noted a problem.
+
+    `where` names a loan's collateral cell.
+    """
+
+    names: Cells
+    lender: Ints
+    borrower: Ints
+    amount: Floats
+    collateral: Floats
+    layout: str
+    where: Callable[[int], str] = str
+
+
+def read_loans(sheet: Sheet, names: Cells | None, reading: Reading, problems: Problems) -> Loans:
+    """Read either layout. With no `names`, the banks are those that the loans mention, in sorted order."""
+    if is_list(sheet, reading):
+        return _read_list(Columns(sheet, LOAN_COLUMNS, reading, problems), names)
+    return _read_matrix(sheet, names, reading, problems)
+
+
+def is_list(sheet: Sheet, reading: Reading) -> bool:
+    """Tell a list by its header. One known word is not enough: a matrix may have "lender" in its corner."""
+    return find_header(sheet, LOAN_COLUMNS, reading.columns)[0] > 1
+
+
+def nearest_bank(name: str, names: list[str]) -> str:
+    """Return " Did you mean 'x'?". Among very many names, only the alphabetical neighbours are compared."""
+    if len(names) > 4000:
+        names.sort(key=str.casefold)
+        place = bisect.bisect(names, name.casefold(), key=str.casefold)
+        names = names[max(place - 2000, 0) : place + 2000]
+    same_number = [known for known in names if known.lstrip("0") == name.lstrip("0")]
+    return f" Did you mean '{same_number[0]}'?" if same_number else suggestion(name[:200], names)
+
+
+def _mentioned(*columns: Cells) -> Cells:
+    """Return the different names in some columns, with whole numbers in numerical order."""
+    names = {name for cells in columns for name in cells.text.unique().to_pylist()} - {""}
+    return Cells.from_objects(sorted(names, key=lambda name: (len(name) if name.isdecimal() else 0, name)))
+
+
+def _look_up(cells: Cells, names: Cells, problems: Problems, where: Callable[[int], str]) -> Ints:
+    rows = np.where(cells.blank, -1, cells.find(names))
+    if (rows < 0).any():
+        known = names.names().tolist()
+        problems.add(cells.blank, lambda k: f"{where(k)}: the bank's name is missing.")
+        problems.add(
+            (rows < 0) & ~cells.blank,
+            lambda k: f"{where(k)}: {shown(cells[k])} is not among the banks.{nearest_bank(cells[k], known)}",
+        )
+    return rows
+
+
+def _read_list(table: Columns, names: Cells | None) -> Loans:
+    for name in ("lender", "borrower", "amount"):
+        table.require(name)
+    table.mention_near_misses("collateral")
+    names = names or _mentioned(table["lender"], table["borrower"])
+    lender = _look_up(table["lender"], names, table.problems, lambda row: table.where(row, "lender"))
+    borrower = _look_up(table["borrower"], names, table.problems, lambda row: table.where(row, "borrower"))
+    table.flag(
+        "borrower",
+        (lender == borrower) & (lender >= 0),
+        lambda row: f"{shown(table['borrower'][row])} lends to itself. Remove the row.",
+    )
+    values = table.numbers(["amount"], ["collateral"])
+    collateral = np.nan_to_num(values.get("collateral", np.zeros(len(lender))))
+    amount = values["amount"]
+    return Loans(names, lender, borrower, amount, collateral, "list", lambda k: table.where(k, "collateral"))
+
+
+def _words(cells: Cells) -> int:
+    """Count the cells that hold something other than a number."""
+    spelling = Spelling(cells)
+    other = np.isnan(spelling.stored) & ~(spelling.empty | spelling.fits["."] | spelling.fits[","])
+    return sum(cells[row].casefold() not in NOT_APPLICABLE for row in np.flatnonzero(other).tolist())
+
+
+def _are_labels(line: Cells, names: Cells | None) -> bool:
+    """Tell whether the first row or column holds names. Numbers can be names, if the corner is not one."""
+    rest = line.take(np.arange(1, len(line.data)))
+    rows = np.full(len(rest.data), -1) if names is None else rest.find(names)
+    if _words(rest) * 2 > len(rows) or _words(rest) == (~rest.blank).sum() > 0 <= rows.max():
+        return True
+    if names is not None and len(line.data) == len(names.data) + 1:
+        return bool((rows >= 0).any())
+    different = len(set(rest.names())) == len(rows) > 0 and not rest.blank.any()
+    no_corner = line.blank[0] or _words(line.take(np.arange(1))) > 0
+    return bool(no_corner and different and (names is None or (rows >= 0).all()))
+
+
+def _without_title(sheet: Sheet) -> Sheet:
+    """Drop the rows of text above a matrix, and the empty columns beside it."""
+    if sheet.header is None:
+        start = 0
+        while start < min(len(sheet.rows) - 1, HEAD):
+            cells, below = (Cells.from_objects(sheet.row(start + k)) for k in (0, 1))
+            filled = (~cells.blank).sum()
+            if not _words(cells) or (filled > 1 and _words(below) < 2):
+                break
+            start += 1
+        sheet = sheet.take(np.arange(start, len(sheet.rows)))
+        used = [k for k, column in enumerate(sheet.columns) if not column.blank.all()]
+        sheet = replace(sheet, columns=sheet.columns[min(used, default=0) : max(used, default=0) + 1])
+    return sheet
+
+
+def _split_labels(sheet: Sheet, names: Cells | None) -> tuple[Sheet, Cells | None, Cells | None]:
+    """Return the amounts, the labels on the left, and the labels on top."""
+    if sheet.header is None and _are_labels(Cells.from_objects(sheet.row(0)), names):
+        left = _are_labels(sheet.columns[0], names)
+        sheet = sheet.below(0)
+    else:
+        left = _are_labels(Cells.from_objects(["", *sheet.columns[0].names()]), names)
+        left &= len(sheet.columns) > len(sheet.rows) or _words(sheet.columns[0]) > 0
+    top = sheet.header
+    if top is not None and sheet.delimiter is None and sheet.tab is None:
+        numbered = top[left:] == [str(k) for k in range(len(top) - left)]  # what pandas gives by default
+        if numbered and (names is None or (Cells.from_objects(top[left:]).find(names) < 0).any()):
+            top = None
+    if top is not None and left:
+        if top[0] and not top[-1]:  # R leaves the corner out.
+            top = ["", *top[:-1]]
+        if key(top[0]).startswith(("borrower", "debtor")):
+            warn(f"{sheet.label}: the corner says '{top[0]}', but each row was read as a lender.")
+    labels = None if top is None else Cells.from_objects(top[left:])
+    return replace(sheet, columns=sheet.columns[left:]), sheet.columns[0] if left else None, labels
+
+
+def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: Problems) -> Loans:
+    if not len(sheet.rows):
+        raise InputError(f"{sheet.label} is empty. A list with no loans still needs its header.")
+    sheet, left, top = _split_labels(_without_title(sheet), names)
+    label, height, width = sheet.label, len(sheet.rows), len(sheet.columns)
+    labels = [cells for cells in (left, top) if cells is not None]
+    size = height if names is None or labels else len(names.data)
+    strangers = top is not None and (top.find(names or left or top) < 0).all()
+    if strangers or not width or (len(labels) < 2 and not height == width == size):
+        raise InputError(
+            f"{label} is neither a list of loans, whose header has lender, borrower and amount, nor a "
+            f"matrix with a row and a column for each bank: it has {height:,} rows of {width:,} amounts"
+            + (f", under {', '.join(map(shown, top.names()[:5]))}" if top else "")
+            + (f", for {len(names.data):,} banks." if names else ".")
+            + " Mend the header, or give --column lender=HEADER and so on; in a matrix, write 0 for no loan."
+        )
+    names = names or (_mentioned(*labels) if labels else Cells.from_objects(range(size)))
+
+    def where(column: int, row: int) -> str:
+        return f"{label}, row {sheet.rows[row]}, column {shown(top[column]) if top else column + len(labels) + 1}"
+
+    def banks(cells: Cells, place: Callable[[int], str]) -> Ints:
+        again = (cells.find(cells) != np.arange(len(cells.data))) & ~cells.blank
+        problems.add(again, lambda k: f"{place(k)}: {shown(cells[k])} is listed twice.")
+        return _look_up(cells, names, problems, place)
+
+    found = [banks(left, lambda row: f"{label}, row {sheet.rows[row]}, column 1")] if left else []
+    found += [banks(top, lambda k: f"{label}, header, column {k + len(labels)}")] if top else []
+    lenders, borrowers = (found[0], found[-1]) if found else (np.arange(size), np.arange(size))
+    amounts = np.zeros((height, width))
+
+    def fill(column: int, values: Floats, spelling: Spelling) -> None:
+        cells, own = sheet.columns[column], (lenders == borrowers[column]) & (lenders >= 0)
+        for row in np.flatnonzero(own & np.isnan(values)).tolist():
+            values[row] = 0 if cells[row].casefold() in NOT_APPLICABLE else np.nan
+        self_loan = own & (values > 0), "is a loan of a bank to itself. Write 0 on the diagonal."
+
+        def complain(complaint: str) -> Callable[[int], str]:
+            return lambda row: f"{where(column, row)}: {shown(cells[row])} {complaint}"
+
+        for wrong, complaint in (*faults("amount", values, spelling), self_loan):
+            problems.add(wrong, complain(complaint))
+        amounts[:, column] = values
+
+    for column, parsed in enumerate(read_numbers(sheet, sheet.columns, reading, where)):
+        fill(column, *parsed)
+    rows, columns = np.nonzero(amounts > 0)
+    return Loans(names, lenders[rows], borrowers[columns], amounts[rows, columns], 0.0 * rows, "matrix")

@@ -1,0 +1,43 @@
+"""A user's banking system: named banks, their balance sheets and their loans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abmbank.arrays import Array, Floats
+from abmbank.interbank.clearing import Books, Links
+
+MAX_BANKS = 5_000_000
+MAX_LOANS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class BankingSystem:
+    """Checked input for a stress test.
+
+    Attributes:
+        names: The name of each bank.
+        types: The type of each bank, if the input gives one.
+        links: Who owes whom. Two loans between the same banks stay apart, each with its own collateral.
+        books: The balance sheets.
+        shock: Each bank's own shock, or NaN if it has none.
+        source: Where the loans came from: "list", "matrix", "none", or "totals" if they have yet to be
+            estimated.
+        lending: Each bank's interbank assets.
+        borrowing: Each bank's interbank liabilities.
+    """
+
+    names: Array
+    types: Array | None
+    links: Links
+    books: Books
+    shock: Floats
+    source: str
+    lending: Floats
+    borrowing: Floats
+
+    @property
+    def equity(self) -> Floats:
+        """Each bank's equity before any shock."""
+        books = self.books
+        return np.asarray((self.lending - self.borrowing) + (books.cash + books.assets - books.outside))
