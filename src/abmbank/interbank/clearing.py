@@ -77,7 +77,12 @@ class Terms:
 
 
 def clear(
-    links: Links, books: Books, terms: Terms, shock: float | Floats = 0.0, fail: Bools | None = None
+    links: Links,
+    books: Books,
+    terms: Terms,
+    shock: float | Floats = 0.0,
+    fail: Bools | None = None,
+    rescue: Bools | None = None,
 ) -> Settlement:
     """Find the greatest payments that the banks can make, and who fails in which round.
 
@@ -87,6 +92,7 @@ def clear(
         terms: How failed banks are wound up.
         shock: The share of value that assets lose at the start, for all banks or for each.
         fail: Banks that are wound up in round 0 even if solvent.
+        rescue: Banks that pay in full whatever they lose. Their final equity may be negative.
     """
     size, loans = links.size, len(links.lender)
     cash, assets, outside = (_column(x, size) for x in (books.cash, books.assets, books.outside))
@@ -111,7 +117,7 @@ def clear(
         value=value,
         equity=equity,
         claims=claims,
-        due=outside + owed,
+        due=outside + owed if rescue is None else np.where(rescue, np.inf, outside + owed),
         alpha=float(terms.alpha),
         beta=float(terms.beta) if terms.recovery is None else 0.0,
         impact=terms.impact / total if total > 0 else 0.0,
@@ -120,7 +126,7 @@ def clear(
         mark=bool(terms.mark),
         guaranteed=bool(terms.guaranteed),
     )
-    state = _start(size, loans, fail)
+    state = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
     if not rounds.run_rounds(problem, state):
         _finish_exactly(problem, state, cash)
 
@@ -134,9 +140,7 @@ def clear(
     if terms.guaranteed:
         outside_loss = np.maximum(lacking, 0.0)
     elif terms.recovery is not None:
-        # A fixed recovery need not match the estate. What neither creditor bears, or gets, is a cost.
-        outside_loss = np.clip(lacking, 0.0, outside)
-        cost += outside_loss - lacking
+        outside_loss, cost = share_remainder(failed * -equity_after, unpaid, outside)
     elif terms.senior:
         outside_loss = np.where(state.short < 1, 0.0, np.maximum(lacking, 0.0))
     else:
@@ -161,6 +165,16 @@ def clear(
         loss=state.loss,
         markdown=markdown,
     )
+
+
+def share_remainder(deficit: Floats, unpaid: Floats, outside: Floats) -> tuple[Floats, Floats]:
+    """Return the outside loss and the value destroyed, where a rule fixes what lenders lose.
+
+    Outside creditors bear what lenders do not. What lenders lose beyond the bank's deficit is destroyed.
+    """
+    lacking = np.maximum(deficit, 0.0) - unpaid
+    outside_loss = np.clip(lacking, 0.0, outside)
+    return outside_loss, outside_loss - lacking
 
 
 def _column(values: Floats, length: int) -> Floats:
@@ -191,20 +205,34 @@ def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
         batch=batch,
         touched=touched,
         failed=failed,
-        count=np.zeros(4, np.int64),
+        tally=np.zeros(4, np.int64),
     )
     if fail is not None:
         rows = np.flatnonzero(fail)
-        state.round[rows], state.failed[: len(rows)], state.count[rounds.FAILED] = 0, rows, len(rows)
+        state.round[rows], state.failed[: len(rows)], state.tally[rounds.FAILED] = 0, rows, len(rows)
     return state
 
 
-def _finish_exactly(problem: rounds.Problem, state: rounds.State, cash: Floats) -> None:
+def _finish_exactly(p: rounds.Problem, s: rounds.State, cash: Floats) -> None:
     """Solve the rounds in which iteration crawls, and the last: a tight ring magnifies the least change."""
-    from abmbank.interbank.linear import settle_exactly
+    from abmbank.interbank.linear import add_precisely, solve_shortfalls
 
+    size = len(cash)
+    debtor, amount = np.repeat(np.arange(size), np.diff(p.start)), p.amount[p.order]
+    net = add_precisely(debtor, amount, size) - p.beta * add_precisely(p.creditor, amount, size)
     while True:
-        solved = state.count[rounds.ROUND]
-        settle_exactly(problem, state, cash)
-        if rounds.run_rounds(problem, state) and state.count[rounds.ROUND] == solved:
+        now, failed = s.tally[rounds.ROUND], s.failed[: s.tally[rounds.FAILED]]
+        exposed = np.where(s.round[debtor] >= 0, s.exposed, 0.0)
+        junior = add_precisely(debtor, exposed, size) + (0.0 if p.senior else p.outside)
+        deficit = net + p.outside - cash - p.alpha * s.sale[0] * p.value
+        # A bank that was made to fail may still pay in full. It stays outside the system while it does.
+        lacking = (s.short > 0) & (junior > 0)
+        passed_on = p.beta * exposed.astype(np.longdouble)
+        s.short[lacking] = solve_shortfalls(p.creditor, debtor, passed_on, deficit, junior, lacking)[lacking]
+        s.lost[:] = add_precisely(p.creditor, exposed * s.short[debtor], size)
+        others = failed[~lacking[failed]]
+        s.visits[failed], s.touched[: len(failed)] = 1, failed
+        s.idle[failed], s.idle[others], s.queue[: len(others)] = 1, 0, others
+        s.tally[[rounds.QUEUED, rounds.TOUCHED]] = len(others), len(failed)
+        if rounds.run_rounds(p, s) and s.tally[rounds.ROUND] == now:
             return

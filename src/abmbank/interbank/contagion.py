@@ -36,7 +36,7 @@ class Stress:
     @property
     def total_shock(self) -> Floats:
         """The share of its assets that each bank loses, named failures included."""
-        return np.maximum(self.shock, self.fail * self.fail_loss)
+        return np.asarray(np.maximum(self.shock, self.fail * self.fail_loss))
 
     def apply(self, system: BankingSystem) -> Settlement:
         """Shock the system and let the losses spread."""

@@ -212,4 +212,4 @@ def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: 
     for column, parsed in enumerate(read_numbers(sheet, sheet.columns, reading, where)):
         fill(column, *parsed)
     rows, columns = np.nonzero(amounts > 0)
-    return Loans(names, lenders[rows], borrowers[columns], amounts[rows, columns], 0.0 * rows, "matrix")
+    return Loans(names, lenders[rows], borrowers[columns], amounts[rows, columns], np.zeros(len(rows)), "matrix")

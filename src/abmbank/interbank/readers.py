@@ -11,7 +11,6 @@ import pandas as pd
 
 from abmbank.arrays import Array, Bools, Floats
 from abmbank.errors import InputError, suggestion
-from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Books, Links
 from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, is_list, read_loans
 from abmbank.interbank.network import Network
@@ -107,7 +106,7 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
     A size is the banks file's `size`, else its `total_assets`, `assets` or `equity`. With no such file it is
     the bank's interbank lending plus borrowing, and the banks come in the order of their names.
     """
-    reading, problems, names, sizes = Reading(), Problems(), None, None
+    reading, problems, names, sizes = Reading(), Problems(), None, np.zeros(0)
     if banks is not None:
         table = _open_banks(banks, reading, problems)
         measure = table.require("size", "total_assets", "assets", "equity")
@@ -119,8 +118,8 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
     count = len(given.names.data)
     if not count:
         raise InputError(f"{loans} has no loans, so it names no banks. Give a file of banks as well.")
-    if sizes is None:
-        sizes = np.bincount(np.r_[given.lender, given.borrower], np.tile(given.amount, 2), count)
+    if banks is None:
+        sizes = np.bincount(np.r_[given.lender, given.borrower], np.tile(given.amount, 2), count).astype(float)
         problems.add(
             sizes == 0,
             lambda row: (
@@ -205,7 +204,7 @@ def _check_names(table: Columns, amounts: Floats) -> None:
         lambda row: f"{shown(names[row])} is listed twice, first in row {rows[first[row]]}.",
     )
     sums = np.isclose(2 * amounts, np.nansum(amounts), rtol=1e-3, atol=0)
-    sums[sums] = [key(names[row]) in ("total", "totals", "sum", "grandtotal") for row in np.flatnonzero(sums)]
+    sums[sums] = [key(names[row]) in ("total", "totals", "sum", "grandtotal") for row in np.flatnonzero(sums).tolist()]
     table.flag(
         "bank",
         sums,
