@@ -1,0 +1,291 @@
+"""The buffer economy as a Mesa model.
+
+The equilibrium conditions give prices at the capital that the firms hold and the output that they make. Banks
+settle at those prices, households consume what their budgets leave, and these sums start the next quarter.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from abmbank.arrays import Floats
+from abmbank.economies.buffer import rules
+from abmbank.economies.buffer.agents import Bank, CapitalProducer, Household, Insurer, Regulator, RiskyFirm, SafeFirm
+from abmbank.economies.buffer.conditions import announced, starting_state, surprises
+from abmbank.economies.buffer.equations import INPUTS, VARIABLES
+from abmbank.economies.buffer.reference import by_name, capital_error, price_columns
+from abmbank.economies.buffer.scenario import BufferInterbank, BufferScenario
+from abmbank.economies.buffer.solution import Solution
+from abmbank.economies.economy import Row
+from abmbank.economies.market import InterbankMarket, Settled
+from abmbank.economies.model import EconomyModel
+from abmbank.errors import InputError, SolveError
+from abmbank.interbank.settlement import Settlement
+from abmbank.population.sizes import column_total, lognormal_sizes
+from abmbank.threads import over_chunks
+
+PRICE_TOLERANCE = 1e-12
+"""Prices and liquidation costs agree when the costs move by less than this share of output."""
+MAX_ITERATIONS = 100
+FAR_FROM_REST = 0.2
+"""Capital or its price this far from the steady state, as a share of it, draws a warning."""
+
+
+@dataclass(frozen=True)
+class _Production:
+    """The firms' sums. `capital` is what each bank's two firms used, and `profit` what they have after wages."""
+
+    output: float
+    wages: float
+    capital: Floats
+    profit: Floats
+    destroyed: float
+
+
+class BufferModel(EconomyModel[BufferScenario]):
+    """Canzoneri, Diba, Guerrieri and Mishin's economy. See `EconomyModel` for the arguments.
+
+    Attributes:
+        solution: The equilibrium conditions, solved for the scenario's policy.
+    """
+
+    economy = "buffer"
+    scenario_class = BufferScenario
+    distributed: ClassVar = {"household": ("wealth", "consumption"), "bank": ("loans", "dividend")}
+    people: ClassVar = {"household": "wealth"}
+
+    def populate(self) -> None:
+        """Start with the loans of the quarter before the first."""
+        counts, add = self.settings.population, self.add_population
+        try:
+            self.solution = Solution(self.settings)
+        except SolveError as error:
+            raise SolveError(f"No equilibrium in period 0: {error}") from None
+        self._state, self._surprises = starting_state(self.settings, self.solution), surprises(self.settings)
+        shares = lognormal_sizes(counts.households, counts.household_sigma)
+        self.households = add("household", Household, counts.households, share=shares)
+        self.safe_firms = add("safe_firm", SafeFirm, counts.banks)
+        self.risky_firms = add("risky_firm", RiskyFirm, counts.banks)
+        self.banks = add("bank", Bank, counts.banks, size=self.layout.sizes)
+        self.capital_producer = add("capital_producer", CapitalProducer, 1)[0]
+        self.regulator = add("regulator", Regulator, 1)[0]
+        self.insurer = add("insurer", Insurer, 1)[0]
+        self._market = InterbankMarket(self._interbank_terms(), self.layout)
+        self._quantiles = ndtri((np.arange(counts.banks) + 0.5) / counts.banks)
+
+        start = by_name(self._state)
+        self.banks.store(gambling=self.solution.risky_at_rest, default_round=-1)
+        credit = self._lend(start)
+        self.households.store(
+            wealth=shares * credit,
+            deposits=shares * (1 - start.requirement) * credit,
+            consumption=shares * start.consumption,
+        )
+
+    def advance(self) -> tuple[Row, Settlement]:
+        """Play a quarter: produce, settle last quarter's loans, lend anew, and consume."""
+        p, state, news = self.settings.parameters, self._state.copy(), self._news()
+        stocks = {
+            "capital": float(self.safe_firms["capital"].sum() + self.risky_firms["capital"].sum()),
+            "credit": float(self.banks["loans"].sum()),
+            "deposits": float(self.banks["deposits"].sum()),
+        }
+        production = self._produce(by_name(self.solution.foreseen(state, news)))
+        state[VARIABLES.index("capital")] = production.capital.sum()
+        last = by_name(state)
+        state, settled, surprise = self._clear(state, news, production)
+        now, record = by_name(state), settled.settlement
+        gaps = self._settlement_gaps(settled, last, stocks)
+
+        self.banks.store(dividend=np.maximum(record.equity_after, 0.0), default_round=record.default_round)
+        self.insurer.payments, self.insurer.taxes = settled.insurance, settled.insurance + settled.central_bank_loss
+        producer = self.capital_producer
+        producer.investment, producer.new_capital = now.investment, now.capital - (1 - p.delta) * last.capital
+        producer.profit = now.capital_price * producer.new_capital - producer.investment
+        self._choose_books(now)
+        credit = self._lend(now)
+
+        dividends = float(self.banks["dividend"].sum())
+        shared = production.wages + p.banking_cost * stocks["credit"] + producer.profit
+        equity_return = dividends / (stocks["credit"] - stocks["deposits"])
+        consumption = self._consume(shared - self.insurer.taxes, last.deposit_rate, equity_return, credit)
+        output = production.output - settled.liquidation
+        state[[VARIABLES.index("output"), VARIABLES.index("consumption")]] = output, consumption
+        self._state = state
+        self._warn_if_far(now)
+
+        gambling = float(self.banks["loans"][self.banks["gambling"]].sum()) / credit
+        gaps.append(output - consumption - producer.investment)
+        row = {
+            "output": output,
+            "consumption": consumption,
+            "regime": "safe" if gambling == 0 else "risky" if self.banks["gambling"].all() else "mixed",
+            "risky_share": gambling,
+            "default_rate": np.count_nonzero(record.default_round >= 0) / len(self.banks),
+            "dividends": dividends,
+            "deposit_insurance": self.insurer.payments,
+            "public_cost": self.insurer.taxes,
+            "liquidation_cost": settled.liquidation,
+            "forced_loss": production.destroyed,
+            "output_surprise": surprise,
+            "books_residual": float(max(map(abs, gaps))) / output,
+            "linear_residual": float(capital_error(p, last, now)) / output,
+        }
+        return row | stocks | {name: float(value) for name, value in price_columns(now).items()}, record
+
+    def _interbank_terms(self) -> BufferInterbank:
+        """Return the market's settings. Under the guarantee, as in the paper, a failure destroys nothing."""
+        interbank = self.settings.interbank
+        if not interbank.guaranteed:
+            return interbank
+        if interbank.impact or interbank.liquidation_cost not in (0, BufferInterbank().liquidation_cost):
+            self.warn_once(
+                "guarantee",
+                "with interbank.guaranteed = true a failure destroys nothing, so interbank.impact and "
+                "interbank.liquidation_cost have no effect.",
+            )
+        return interbank.model_copy(update={"impact": 0.0})
+
+    def _news(self) -> Floats:
+        """Return this quarter's innovations, with any that the regulator adds."""
+        news: Floats = self._surprises[self.period].copy()
+        added = _number(self.regulator.discretion(), f"{self.regulator!r}.discretion")
+        if added and self.settings.policy.rule == "ramsey":
+            raise InputError("The ramsey rule fixes the requirement, so the regulator has no discretion.")
+        news[INPUTS.index("added_requirement")] = added
+        return news
+
+    def _produce(self, foreseen: Any) -> _Production:
+        """Let firms hire and produce. A forced failure first destroys the capital of the bank's two firms."""
+        p, count = self.settings.parameters, len(self.banks)
+        forced = self.forced_failures(self.banks["loans"])
+        safe, risky = self.safe_firms["capital"], self.risky_firms["capital"]
+        destroyed = float(safe[forced].sum() + risky[forced].sum())
+        safe[forced] = risky[forced] = 0.0
+        capital = safe + risky
+        if not (total := float(capital.sum())) > 0:
+            raise SolveError("no capital is left. Force fewer banks to fail.")
+
+        if self.settings.population.draws == "stratified":
+            draws = self.streams.generator("luck", self.period).permutation(self._quantiles)
+        else:
+            draws = self.streams.normals("luck", self.period, count)
+        luck = rules.luck(draws, foreseen.risk, p.xi)
+        for firm in self.risky_firms.overriding("realize_luck"):
+            luck[firm.row] = _number(firm.realize_luck(float(draws[firm.row]), foreseen.risk), f"{firm!r}.realize_luck")
+        # All firms hire alike (8), so before luck a unit of capital makes the same in each.
+        per_unit = rules.production(foreseen.tfp, 1.0, 1 / total, p.alpha)
+        self.safe_firms.store(labour=safe / total, output=per_unit * safe)
+        self.risky_firms.store(labour=risky / total, luck=luck, output=(per_unit + luck) * risky)
+        output = self.safe_firms["output"] + self.risky_firms["output"]
+        wage = float((1 - p.alpha) * per_unit * total)
+        profit = output - wage * (self.safe_firms["labour"] + self.risky_firms["labour"])
+        return _Production(float(output.sum()), wage, capital, profit, destroyed)
+
+    def _clear(self, last: Floats, news: Floats, production: _Production) -> tuple[Floats, Settled, float]:
+        """Find prices and failures together. Return the variables, the settlement and the surprise to output.
+
+        Liquidation costs lower output, that lowers the price of capital, and that fails more banks. Starting
+        from no costs finds the outcome with the fewest failures.
+        """
+        solution, cost = self.solution, 0.0
+        gap = production.output - float(solution.foreseen(last, news)[VARIABLES.index("output")])
+        known, before = announced(self.settings, solution, self.period), by_name(last)
+        for _ in range(MAX_ITERATIONS):
+            news[INPUTS.index("output_surprise")] = gap - cost
+            now = solution.advance(last, news, known)
+            settled = self._settle(before, now[VARIABLES.index("capital_price")], production)
+            assumed, cost = cost, settled.liquidation
+            if abs(cost - assumed) <= PRICE_TOLERANCE * abs(production.output):
+                return now, settled, gap - cost
+        raise SolveError("no price of capital agrees with the liquidation costs of the failures that it causes.")
+
+    def _settle(self, last: Any, price: float, production: _Production) -> Settled:
+        """Let firms sell their capital at this price and repay their banks, and clear the banks' debts."""
+        p, interbank, loans = self.settings.parameters, self.settings.interbank, self.banks["loans"]
+        assets = production.profit + (1 - p.delta) * price * production.capital
+        expected = loans * (last.expected_return - self._risky_shares() * (p.xi / last.capital_price))
+        due = last.deposit_rate * self.banks["deposits"]
+        outflow = interbank.outflow * due
+        return self._market.settle(
+            expected=expected,
+            assets=assets,
+            # The banking cost ranks with deposits: the insurer pays it for a failed bank (Section 3).
+            deposits=due + p.banking_cost * loans,
+            outflow=outflow,
+            pledged=np.minimum(outflow / np.maximum(expected, 1e-300), 1.0) * np.maximum(assets, 0.0),
+            recovery=1.0 if interbank.guaranteed else 1 - interbank.liquidation_cost,
+        )
+
+    def _settlement_gaps(self, settled: Settled, last: Any, stocks: dict[str, float]) -> list[float]:
+        """Compare each claim that fell due with the debt on the other side of it."""
+        fees, households = self.settings.parameters.banking_cost * stocks["credit"], self.households
+        return [
+            settled.claims.sum() - settled.debt.sum(),
+            settled.settlement.cash.sum() - settled.central_bank_debt.sum(),
+            settled.deposits.sum() - fees - last.deposit_rate * column_total(households["deposits"]),
+            column_total(households["wealth"]) - self.banks["equity"].sum() - stocks["deposits"],
+            stocks["credit"] - last.capital_price * stocks["capital"],
+        ]
+
+    def _choose_books(self, now: Any) -> None:
+        """Let each bank compare the two books. Returns to scale are constant, so size does not matter."""
+        safe_value, risky_value = 1 - now.safe_discount, 1 - now.risky_discount
+        self.banks.store(gambling=rules.gambles(safe_value, risky_value))
+        for bank in self.banks.overriding("gambles"):
+            choice = bank.gambles(safe_value, risky_value)
+            if not isinstance(choice, bool | np.bool_):
+                raise InputError(f"{bank!r}.gambles returned {choice!r}; it must be True or False.")
+            bank.gambling = choice
+
+    def _risky_shares(self) -> Floats:
+        p = self.settings.parameters
+        return np.where(self.banks["gambling"], p.sigma_risky, p.sigma_safe)
+
+    def _lend(self, now: Any) -> float:
+        """Let banks raise funds and lend them, and firms buy the capital stock. Return total loans."""
+        size = self.banks["size"]
+        if not (size.min() >= 0 and 0 < size.sum() < np.inf):
+            raise InputError("Banks' sizes must not be negative, and some must be positive.")
+        loans = size * (now.capital_price * now.capital / size.sum())
+        self.regulator.requirement = now.requirement
+        self.banks.store(loans=loans, equity=now.requirement * loans, deposits=(1 - now.requirement) * loans)
+        capital, share = loans / now.capital_price, self._risky_shares()
+        self.safe_firms.store(capital=(1 - share) * capital)
+        self.risky_firms.store(capital=share * capital)
+        return float(loans.sum())
+
+    def _consume(self, shared: float, deposit_rate: float, equity_return: float, credit: float) -> float:
+        """Let households collect their income, fund their share of the new loans, and consume the rest (15)."""
+        share, wealth, deposits, consumption = (
+            self.households[name] for name in ("share", "wealth", "deposits", "consumption")
+        )
+        weight, in_deposits = 1 / column_total(share), 1 - self.regulator.requirement
+
+        def budget(rows: slice) -> float:
+            returns = equity_return * wealth[rows] + (deposit_rate - equity_return) * deposits[rows]
+            wealth[rows] = share[rows] * (weight * credit)
+            deposits[rows] = in_deposits * wealth[rows]
+            consumption[rows] = share[rows] * (weight * shared) + returns - wealth[rows]
+            return float(consumption[rows].sum())
+
+        return sum(over_chunks(budget, len(share)))
+
+    def _warn_if_far(self, now: Any) -> None:
+        distance = max(abs(now.capital / self.solution.steady["capital"] - 1), abs(now.capital_price - 1))
+        if distance > FAR_FROM_REST or now.investment <= 0:
+            self.warn_once(
+                "far",
+                f"investment is {now.investment:.3g}, capital {now.capital:.3g} and its price "
+                f"{now.capital_price:.3g}: too far from the steady state for a linear solution to be accurate. "
+                "Use more banks or smaller shocks, and see linear_residual in the aggregates.",
+            )
+
+
+def _number(value: object, source: str) -> float:
+    if not (isinstance(value, int | float | np.integer | np.floating) and math.isfinite(value)):
+        raise InputError(f"{source} returned {value!r}; it must be a finite number.")
+    return float(value)

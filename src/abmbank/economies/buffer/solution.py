@@ -1,0 +1,202 @@
+"""The representative-agent model under one policy: its steady state, its solvers and its paths."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import boxcox
+
+from abmbank.arrays import Floats
+from abmbank.economies.buffer import rules
+from abmbank.economies.buffer.equations import INDICATORS, INPUTS, SHOCKS, VARIABLES, OwnRule, steady_values, system
+from abmbank.economies.buffer.parameters import Calibration
+from abmbank.economies.buffer.scenario import BufferScenario
+from abmbank.errors import InputError, SolveError, suggestion
+from abmbank.scenario.checking import check
+from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
+from abmbank.solvers.foresight import PerfectForesight
+from abmbank.solvers.paths import Inputs, Path
+from abmbank.solvers.piecewise import Constraint, PiecewiseLinear
+from abmbank.solvers.regimes import RegimeError, solve_regimes
+from abmbank.solvers.system import SteadyState
+
+HORIZON = 160
+"""Quarters that the piecewise-linear method looks ahead, beyond any announced change of the requirement."""
+NONLINEAR_HORIZON = 300
+
+_RANGES = [
+    (name, VARIABLES.index(name), 1.0 if name == "requirement" else np.inf)
+    for name in ("requirement", "risk", "capital_price", "capital", "consumption", "deposit_rate")
+]
+"""The variables that must be positive, each with its column and its ceiling."""
+
+
+class Solution:
+    """The model solved around the steady state of its policy. Make one with `solve`.
+
+    Paths hold levels, from quarter 0, and `path["output"]` gives one variable's.
+
+    Attributes:
+        parameters: The parameters.
+        steady: The steady state; `steady["capital"]` gives one variable.
+        risky_at_rest: Whether banks gamble in it, as they do when the requirement is below the threshold.
+    """
+
+    def __init__(self, settings: BufferScenario, own_rule: OwnRule | None = None) -> None:
+        p, policy = settings.parameters, settings.policy
+        self.parameters, self._ramsey = p, policy.rule == "ramsey"
+        requirement = policy.at_rest(settings.calibration, p)
+        values = steady_values(p, requirement, risky=False)
+        self.risky_at_rest = bool(rules.gambles(0.0, -values["risky_discount"]))
+        if self.risky_at_rest:
+            values = steady_values(p, requirement, risky=True)
+
+        slopes = dict.fromkeys(INDICATORS, 0.0) | policy.slopes(settings.calibration)
+        signal = sum(slope * values[name] for name, slope in slopes.items())
+        if own_rule is not None:
+            rest = SimpleNamespace(**values)
+            signal = float(own_rule(rest, rest, rest))
+        constants = p.model_dump() | {f"on_{name}": slope for name, slope in slopes.items()}
+        constants |= {"ramsey": self._ramsey, "signal": signal, "requirement": requirement}
+        self.steady = SteadyState(system(own_rule), constants | {"gap": values["risky_discount"]}, values)
+        try:
+            self.first_order = solve_first_order(self.steady)
+        except BlanchardKahnError as error:
+            raise BlanchardKahnError(f"the policy rule has no unique stable solution. {error}") from None
+
+        constraint = Constraint("risky_discount", "slack", {"switch": 1.0})
+        if self.risky_at_rest:
+            constraint = Constraint("safe_discount", "slack", {"switch": -1.0})
+        announced = max((shock.length for shock in settings.shocks if shock.set), default=0)
+        self.piecewise = PiecewiseLinear(self.first_order, constraint, HORIZON + announced)
+
+    def simulate(self, innovations: Mapping[str, ArrayLike], periods: int, start: Floats | None = None) -> Path:
+        """Return the piecewise-linear path when every innovation is a surprise.
+
+        Args:
+            innovations: For any of tfp, investment, risk and requirement, its values from quarter 0 on.
+            periods: The length of the path.
+            start: The variables in the quarter before; by default, the steady state.
+        """
+        return self._checked(self.piecewise.simulate(self._inputs(innovations), periods, start))
+
+    def advance(self, last: Floats, surprises: Floats, announced: Floats) -> Floats:
+        """Return a quarter's variables.
+
+        Args:
+            last: Last quarter's.
+            surprises: Each input's distance from rest, in this quarter.
+            announced: What is known to be added to the requirement, from this quarter on.
+
+        Raises:
+            SolveError: With the reason alone, for the caller to add the period.
+        """
+        try:
+            if len(announced):
+                rest = self.steady.given
+                inputs = {name: np.array([rest[name] + size]) for name, size in zip(INPUTS, surprises, strict=True)}
+                inputs["added_requirement"] = np.append(announced[0] + inputs["added_requirement"], announced[1:])
+                now = self.piecewise.plan(inputs, 1, last).values[0]
+            else:
+                now = self.piecewise.advance(last, surprises)
+        except RegimeError as error:
+            mend = "Use a milder rule, or a requirement further from the threshold at which banks gamble."
+            raise SolveError(f"{error.reason}. {mend}") from None
+        for name, column, ceiling in _RANGES:
+            if not 0 < now[column] < ceiling:
+                raise SolveError(_out_of_range(name, now[column]))
+        return now
+
+    def foreseen(self, last: Floats, surprises: Floats) -> Floats:
+        """Return a quarter's variables if the regime stays at rest. No regime moves output or the shocks."""
+        rest, linear = self.steady.values, self.first_order
+        return np.asarray(rest + linear.transition @ (last - rest) + linear.impact @ surprises)
+
+    def _checked(self, path: Path) -> Path:
+        for name, _, ceiling in _RANGES:
+            for period in np.flatnonzero(~((path[name] > 0) & (path[name] < ceiling))):
+                raise SolveError(f"No equilibrium in period {period}: {_out_of_range(name, path[name][period])}")
+        return path
+
+    def impulse_response(
+        self, shock: str, size: float, periods: int = 120, method: Literal["linear", "nonlinear"] = "linear"
+    ) -> Path:
+        """Return the path that agents foresee after one surprise in quarter 0, piecewise linear or exact.
+
+        `simulate` selects an episode anew each quarter, and so can end it a few quarters sooner.
+        """
+        if method == "linear":
+            return self._checked(self.piecewise.plan(self._inputs({shock: size}), periods))
+        if method != "nonlinear":
+            raise InputError(f'method is {method!r}, but must be "linear" or "nonlinear".')
+        path = self._foresee(self._inputs({shock: size}), max(periods, NONLINEAR_HORIZON))
+        return Path(path.variables, path.values[:periods], path.start, {}, path.residual, path.iterations)
+
+    def welfare_change(self, requirements: ArrayLike) -> float:
+        """Return households' gain in discounted utility if these requirements replace the one at rest.
+
+        They hold from quarter 0 on, come as one surprise, and then the rule resumes. The path is nonlinear.
+        """
+        path = np.atleast_1d(np.asarray(requirements, dtype=float))
+        if self._ramsey or not np.all((path > 0) & (path < 1)):
+            raise InputError("Give requirements between 0 and 1, and use a rule other than ramsey.")
+        added = {"added_requirement": path - self.steady["requirement"]}
+        return self.welfare(self._foresee(added, NONLINEAR_HORIZON + len(path)))
+
+    def welfare(self, path: Path) -> float:
+        """Return households' discounted utility on a path (14), less that of staying where it starts."""
+        p, levels = self.parameters, np.vstack([path.start, path.start, path.values])
+        consumption, deposits = (levels[:, VARIABLES.index(name)] for name in ("consumption", "deposits"))
+        above_habit = consumption[1:] - p.kappa * consumption[:-1]
+        if not (above_habit.min() > 0 and deposits.min() > 0):
+            raise SolveError("Utility is not defined: consumption falls to its habit, or deposits to zero.")
+        utility = boxcox(above_habit, 1 - p.consumption_curvature)
+        utility += p.deposit_weight * boxcox(deposits[1:], 1 - p.deposit_curvature)
+        return float((utility[1:] - utility[0]) @ p.beta ** np.arange(len(path.values)))
+
+    def _foresee(self, inputs: Inputs, horizon: int) -> Path:
+        sign = -1 if self.risky_at_rest else 1
+        return solve_regimes(
+            PerfectForesight(self.first_order, horizon),
+            inputs,
+            "regime",
+            lambda path: sign * (path["safe_discount"] - path["risky_discount"]),
+        )
+
+    def _inputs(self, innovations: Mapping[str, ArrayLike]) -> Inputs:
+        for name, values in innovations.items():
+            if name not in SHOCKS:
+                raise InputError(f"{name!r} is not a shock.{suggestion(name, SHOCKS)} Use {', '.join(SHOCKS)}.")
+            if not np.isfinite(values).all():
+                raise InputError(f"The innovations to {name} must be finite numbers.")
+            if name == "requirement" and self._ramsey:
+                raise InputError("The ramsey rule fixes the requirement, so it cannot be shocked.")
+        return {f"{name}_innovation": values for name, values in innovations.items()}
+
+
+def _out_of_range(name: str, value: float) -> str:
+    return f"{name} would be {value:.4g}. The shocks, or the rule's slopes, are too large for this model."
+
+
+def solve(
+    calibration: Calibration = "cal1",
+    rule: str | Mapping[str, float] | OwnRule = "static",
+    requirement: float | None = None,
+    **parameters: float,
+) -> Solution:
+    """Solve the representative-agent model.
+
+    Args:
+        calibration: cal1, cal2 or irf.
+        rule: A rule's name; or slopes by variable, such as `{"output": 0.01}`; or a function of three namespaces
+            `(last, now, ahead)`, whose distance from its value at rest is added to the requirement.
+        requirement: Equity over loans at rest; by default as in a scenario.
+        **parameters: Values that replace the calibration's.
+    """
+    policy: dict[str, Any] = {"requirement": requirement}
+    if not callable(rule):
+        policy |= {"responses": dict(rule)} if isinstance(rule, Mapping) else {"rule": rule}
+    keys = {"calibration": calibration, "policy": policy, "parameters": parameters}
+    return Solution(check(BufferScenario, keys, "solve"), rule if callable(rule) else None)
