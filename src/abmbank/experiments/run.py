@@ -14,7 +14,7 @@ from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
 from abmbank.experiments import recording
 from abmbank.experiments.headline import incidence, output_lost, totals
-from abmbank.experiments.saving import save
+from abmbank.experiments.saving import ShownResult, save
 from abmbank.population.model import AgentClasses
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
@@ -145,7 +145,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         headline=totals(path.rows) | {"periods": periods, "worst_period": recorder.worst_period, "cases": cases},
         economy=describe_economy(settings),
     )
-    return Result(manifest, tables | recorder.tables(), copies)
+    return ShownResult(manifest, tables | recorder.tables(), copies)
 
 
 def _play(

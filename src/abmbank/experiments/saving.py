@@ -1,9 +1,19 @@
 """Results as users hold them: saved, loaded and shown."""
 
+from functools import partial
 from os import PathLike
 
 from abmbank.results.folder import write_result
 from abmbank.results.result import Result, read_result
+
+
+class ShownResult(Result):
+    """A result that shows its summary in a notebook."""
+
+    def _repr_html_(self) -> str:
+        from abmbank.report.page import render_summary
+
+        return render_summary(self)
 
 
 def save(result: Result, out: str | PathLike[str], *, report: bool = True, force: bool = False) -> None:
@@ -25,4 +35,6 @@ def save(result: Result, out: str | PathLike[str], *, report: bool = True, force
 
 def load(folder: str | PathLike[str]) -> Result:
     """Open the folder of a run, a stress test or a sweep."""
-    return read_result(folder)
+    stored = read_result(folder)
+    tables = {file: partial(stored.tables.__getitem__, name) for name, file in stored.files.items()}
+    return ShownResult(stored.manifest, tables, stored.attachments, stored.path)
