@@ -11,9 +11,9 @@ All these debts pay one rate, so the network changes nothing until a bank fails.
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from abmbank.arrays import Floats
+from abmbank.arrays import Floats, Ints
+from abmbank.compiled import kernel
 from abmbank.economies.banks import Layout
 from abmbank.interbank.clearing import Books, Links, Terms, clear
 from abmbank.interbank.settlement import Settlement
@@ -61,8 +61,6 @@ class InterbankMarket:
         self._links = Links(network.size + 1, lender, self._borrower)
         self._weight = np.append(settings.share * network.weight, 1 - self._from_banks[self._central])
         self._secured = np.append(np.full(len(network.lender), settings.secured), np.ones(len(self._central)))
-        self._collateral_weight = self._weight * self._secured
-        self._inflow = csr_array((network.weight, (network.lender, network.borrower)), (network.size,) * 2)
 
     def settle(
         self,
@@ -85,7 +83,9 @@ class InterbankMarket:
             recovery: The share of a failed bank's assets that liquidation recovers.
         """
         settings, size, loans = self._settings, self._network.size, len(self._network.lender)
-        from_neighbours = self._inflow @ outflow
+        amount, collateral, from_neighbours = np.empty(len(self._weight)), np.empty(len(self._weight)), np.zeros(size)
+        _size_loans(self._borrower, self._weight, self._secured, outflow, pledged, amount, collateral)
+        _add_flows(self._links.lender, self._borrower, self._network.weight, outflow, from_neighbours)
         inflow = from_neighbours + np.where(self._isolated, outflow, 0.0)
         claims, debt = settings.share * from_neighbours, self._from_banks * outflow
         deposits = deposits - outflow + inflow
@@ -93,8 +93,8 @@ class InterbankMarket:
             cash=np.append(inflow - claims, 0.0),
             assets=np.append(assets, 0.0),
             outside=np.append(deposits, 0.0),
-            amount=self._weight * outflow.take(self._borrower),
-            collateral=self._collateral_weight * pledged.take(self._borrower),
+            amount=amount,
+            collateral=collateral,
         )
         terms = Terms(
             alpha=recovery,
@@ -127,6 +127,21 @@ class InterbankMarket:
             central_bank_loss=float(central_loss.sum()),
             liquidation=float(banks.liquidation_cost.sum() + banks.markdown.sum()),
         )
+
+
+@kernel
+def _size_loans(
+    borrower: Ints, weight: Floats, secured: Floats, need: Floats, pledged: Floats, amount: Floats, collateral: Floats
+) -> None:
+    for loan in range(len(borrower)):
+        row = np.uint32(borrower[loan])
+        amount[loan], collateral[loan] = weight[loan] * need[row], weight[loan] * secured[loan] * pledged[row]
+
+
+@kernel
+def _add_flows(lender: Ints, borrower: Ints, weight: Floats, outflow: Floats, inflow: Floats) -> None:
+    for loan in range(len(weight)):
+        inflow[np.uint32(lender[loan])] += weight[loan] * outflow[np.uint32(borrower[loan])]
 
 
 _PER_LOAN = ("lender", "borrower", "amount", "collateral", "paid", "loss")
