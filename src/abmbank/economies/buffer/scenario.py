@@ -38,7 +38,7 @@ class BufferInterbank(Interbank):
 
     outflow: Share = Field(0.3, description="Share of a bank's deposits that flows out and is borrowed back.")
     liquidation_cost: Share = Field(
-        0.02, description="Share of a failed bank's assets that is lost. The guarantee prevents this, and fire sales."
+        0.01, description="Share of a failed bank's assets that is lost. The guarantee prevents this, and fire sales."
     )
 
 

@@ -28,7 +28,7 @@ NONLINEAR_HORIZON = 300
 
 _RANGES = [
     (name, VARIABLES.index(name), 1.0 if name == "requirement" else np.inf)
-    for name in ("requirement", "risk", "capital_price", "capital", "consumption", "deposit_rate")
+    for name in ("requirement", "risk", "output", "consumption", "capital", "capital_price", "deposit_rate")
 ]
 """The variables that must be positive, each with its column and its ceiling."""
 
@@ -177,7 +177,7 @@ class Solution:
 
 
 def _out_of_range(name: str, value: float) -> str:
-    return f"{name} would be {value:.4g}. The shocks, or the rule's slopes, are too large for this model."
+    return f"{name} would be {value:.4g}. Use smaller shocks, a milder rule or more banks."
 
 
 def solve(
