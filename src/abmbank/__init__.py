@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from abmbank.errors import InputError, ModelWarning, SolveError
 
 if TYPE_CHECKING:
+    from abmbank.experiments.cascade import cascade
     from abmbank.experiments.run import IncompleteRun, run
     from abmbank.experiments.saving import load, save
+    from abmbank.experiments.stress import example_system, importance, reconstruct, reverse_stress, stress, what_if
     from abmbank.experiments.validate import Validation, validate
     from abmbank.results.result import Result
     from abmbank.scenario.files import scenarios
@@ -21,11 +23,18 @@ _HOMES = {
     "IncompleteRun": "experiments.run",
     "Result": "results.result",
     "Validation": "experiments.validate",
+    "cascade": "experiments.cascade",
+    "example_system": "experiments.stress",
+    "importance": "experiments.stress",
     "load": "experiments.saving",
+    "reconstruct": "experiments.stress",
+    "reverse_stress": "experiments.stress",
     "run": "experiments.run",
     "save": "experiments.saving",
     "scenarios": "scenario.files",
+    "stress": "experiments.stress",
     "validate": "experiments.validate",
+    "what_if": "experiments.stress",
 }
 
 __all__ = [
@@ -35,11 +44,18 @@ __all__ = [
     "Result",
     "SolveError",
     "Validation",
+    "cascade",
+    "example_system",
+    "importance",
     "load",
+    "reconstruct",
+    "reverse_stress",
     "run",
     "save",
     "scenarios",
+    "stress",
     "validate",
+    "what_if",
 ]
 
 

@@ -11,7 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import abmbank
+from abmbank.cli.cascade import cascade
 from abmbank.cli.run import run, scenarios
+from abmbank.cli.stress import stress
 from abmbank.cli.validate import validate
 from abmbank.errors import InputError, SolveError
 
@@ -22,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, scenarios, validate):
+for command in (run, scenarios, stress, cascade, validate):
     app.command()(command)
 
 

@@ -71,6 +71,11 @@ class Cells:
         """Which cells are empty."""
         return _numpy(self.data.is_null(nan_is_null=True) if self.numeric else pc.equal(self.text, ""))
 
+    @property
+    def garbled(self) -> Bools:
+        """Which cells hold a character that no name has, and that a terminal or an XML file cannot take."""
+        return _numpy(pc.match_substring_regex(self.text, r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\x{fffe}\x{ffff}]"))
+
     def __getitem__(self, row: int) -> str:
         return str(self.text[int(row)].as_py())
 

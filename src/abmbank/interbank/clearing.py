@@ -142,7 +142,7 @@ def clear(
     elif terms.recovery is not None:
         outside_loss, cost = share_remainder(failed * -equity_after, unpaid, outside)
     elif terms.senior:
-        outside_loss = np.where(state.short < 1, 0.0, np.maximum(lacking, 0.0))
+        outside_loss = np.where(state.short < 1 - rounds.TIE, 0.0, np.maximum(lacking, 0.0))
     else:
         outside_loss = state.short * outside
     return Settlement(
@@ -172,7 +172,7 @@ def share_remainder(deficit: Floats, unpaid: Floats, outside: Floats) -> tuple[F
 
     Outside creditors bear what lenders do not. What lenders lose beyond the bank's deficit is destroyed.
     """
-    lacking = np.maximum(deficit, 0.0) - unpaid
+    lacking = deficit - unpaid
     outside_loss = np.clip(lacking, 0.0, outside)
     return outside_loss, outside_loss - lacking
 

@@ -43,7 +43,7 @@ def solve_shortfalls(
         if len(rows) == known:
             return np.clip(short, 0.0, 1.0)
         known = len(rows)
-        solve = _solver(sparse.diags_array(divisor[rows]) - owed[rows][:, rows], divisor[rows])
+        solve = _solver(divisor[rows], owed[rows][:, rows])
         for _ in range(8):
             lost = add_precisely(lender, exposed.astype(np.longdouble) * short[borrower], size)
             step = solve((deficit + lost - junior * short)[rows].astype(np.float64))
@@ -61,9 +61,9 @@ def add_precisely(rows: Ints, values: Array, size: int) -> Array:
     return total
 
 
-def _solver(matrix: sparse.csr_array, diagonal: Floats) -> Callable[[Floats], Floats]:
-    """Return a function that solves `matrix @ x = b`, well enough for iterative refinement."""
-    scaled = sparse.csc_array(sparse.diags_array(1 / diagonal) @ matrix)
+def _solver(diagonal: Floats, owed: sparse.csr_array) -> Callable[[Floats], Floats]:
+    """Return a function that solves `diagonal*x - owed @ x = b`, well enough for iterative refinement."""
+    scaled = sparse.csc_array(sparse.eye_array(len(diagonal)) - sparse.diags_array(1 / diagonal) @ owed)
     iterate = len(diagonal) > DIRECT_SIZE
     factors = cache(lambda: splu(scaled))
 

@@ -9,12 +9,11 @@ import numpy as np
 from abmbank.arrays import Floats, Ints
 from abmbank.errors import InputError, suggestion
 from abmbank.interbank.cells import Cells, Spelling
-from abmbank.interbank.sheets import HEAD, Sheet
+from abmbank.interbank.sheets import HEAD, Reading, Sheet
 from abmbank.interbank.tables import (
     Aliases,
     Columns,
     Problems,
-    Reading,
     faults,
     find_header,
     key,
@@ -179,7 +178,7 @@ def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: 
             f"matrix with a row and a column for each bank: it has {height:,} rows of {width:,} amounts"
             + (f", under {', '.join(map(shown, top.names()[:5]))}" if top else "")
             + (f", for {len(names.data):,} banks." if names else ".")
-            + " Mend the header, or give --column lender=HEADER and so on; in a matrix, write 0 for no loan."
+            + f" In a matrix, write 0 for no loan. In a list, mend the header{reading.offer('--column lender=HEADER')}."
         )
     names = names or (_mentioned(*labels) if labels else Cells.from_objects(range(size)))
 

@@ -15,9 +15,9 @@ from abmbank.interbank.clearing import Books, Links
 from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, is_list, read_loans
 from abmbank.interbank.network import Network
 from abmbank.interbank.rounds import TIE
-from abmbank.interbank.sheets import Sheet, open_sheets
+from abmbank.interbank.sheets import Reading, Sheet, open_sheets
 from abmbank.interbank.system import MAX_BANKS, MAX_LOANS, BankingSystem
-from abmbank.interbank.tables import Aliases, Columns, Problems, Reading, find_header, key, shown, warn
+from abmbank.interbank.tables import Aliases, Columns, Problems, find_header, key, shown, warn
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -100,13 +100,23 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
     return system
 
 
+def read_totals(banks: Source, reading: Reading) -> tuple[Array, Floats, Floats]:
+    """Return the banks' names, interbank assets and interbank liabilities, and need no other column."""
+    problems = Problems()
+    table = _open_banks(banks, reading, problems)
+    lending, borrowing = table.numbers([table.require(name) for name in TOTALS]).values()
+    _check_names(table, lending)
+    problems.check()
+    return table["bank"].names(), lending, borrowing
+
+
 def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Floats]:
     """Return a user's network, and the banks' sizes as shares of their sum.
 
     A size is the banks file's `size`, else its `total_assets`, `assets` or `equity`. With no such file it is
     the bank's interbank lending plus borrowing, and the banks come in the order of their names.
     """
-    reading, problems, names, sizes = Reading(), Problems(), None, np.zeros(0)
+    reading, problems, names, sizes = Reading(adjustable=False), Problems(), None, np.zeros(0)
     if banks is not None:
         table = _open_banks(banks, reading, problems)
         measure = table.require("size", "total_assets", "assets", "equity")
@@ -134,7 +144,7 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
 
 def _open(source: Source, what: str, limit: int, reading: Reading, fits: Callable[[Sheet], bool]) -> Sheet:
     """Open a source. In a workbook, take the sheet named `what`, else the only one that `fits`."""
-    sheets = open_sheets(_as_table(source, what), what, limit, reading.encoding)
+    sheets = open_sheets(_as_table(source, what), what, limit, reading)
     named = [sheet for sheet in sheets if key(sheet.tab or "") == what]
     filled = [sheet for sheet in sheets if len(sheet.rows)] or sheets[:1]
     choice = named or [sheet for sheet in filled if fits(sheet)] or filled
@@ -198,6 +208,7 @@ def _check_names(table: Columns, amounts: Floats) -> None:
     names, rows = table["bank"], table.sheet.rows
     first = names.find(names)
     table.flag("bank", names.blank, lambda _: "the bank's name is missing.")
+    table.flag("bank", names.garbled, lambda row: f"{shown(names[row])} has a control character. Retype the name.")
     table.flag(
         "bank",
         (first != np.arange(len(rows))) & ~names.blank,
@@ -259,7 +270,8 @@ def _check_collateral(loans: Loans, assets: Floats, problems: Problems) -> None:
     problems.add(pledged > assets * (1 + ROUNDING), describe)
 
 
-def _some(names: Array, where: Bools) -> str:
+def some(names: Array, where: Bools) -> str:
+    """List the first few of the chosen names."""
     count = int(where.sum())
     return ", ".join(map(shown, names[where][:5])) + (f" and {count - 5:,} more" if count > 5 else "")
 
@@ -275,10 +287,10 @@ def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Fl
             row = int(differs.argmax())
             warn(
                 f"{table.where(row, name)} has {stated[row]:.10g}, but the other columns and the loans give "
-                f"{implied[name][row]:.10g}, which was used. It differs for {_some(system.names, differs)}."
+                f"{implied[name][row]:.10g}, which was used. It differs for {some(system.names, differs)}."
             )
     if (insolvent := system.equity < -TIE * (books.outside + system.borrowing)).any():
-        warn(f"{label}: insolvent before the shock, so failing in round 0: {_some(system.names, insolvent)}.")
+        warn(f"{label}: insolvent before the shock, so failing in round 0: {some(system.names, insolvent)}.")
     if system.source == "none":
         warn(
             f"No loans were given, and {label} has no interbank_assets and interbank_liabilities, so the "

@@ -1,14 +1,11 @@
 """Estimates of who lends to whom, when only each bank's totals are known."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import brentq
 
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.errors import InputError, SolveError
-from abmbank.interbank.clearing import Links
-from abmbank.interbank.system import MAX_LOANS, BankingSystem
+from abmbank.interbank.system import MAX_LOANS
 from abmbank.interbank.tables import shown, warn
 
 METHODS = ("max-entropy", "sparse")
@@ -18,57 +15,62 @@ Edges = tuple[Ints, Ints, Floats]
 """Lenders, borrowers and amounts."""
 
 
-def balanced(system: BankingSystem, label: str) -> BankingSystem:
-    """Check that some network has these totals. Sums that differ by under a millionth are made equal."""
-    lent, borrowed = system.lending.sum(), system.borrowing.sum()
-    sums = f"{label}: interbank_assets sum to {lent:.12g}, but interbank_liabilities to {borrowed:.12g}"
-    if abs(lent - borrowed) > 1e-6 * lent:
-        raise InputError(
-            f"{sums}. Every loan is in both, so they must agree. Mend them, or add a bank for the rest of "
-            f"the world that {'borrows' if lent > borrowed else 'lends'} {abs(lent - borrowed):.12g}."
-        )
-    if abs(lent - borrowed) > 1e-9 * lent:
-        warn(f"{sums}. The liabilities were scaled to match.")
-    borrowing = system.borrowing * (lent / borrowed) if lent else system.borrowing
-    bank = int((system.lending + borrowing).argmax())
-    if system.lending[bank] + borrowing[bank] > lent * (1 + 1e-9):
-        raise InputError(
-            f"{label}: bank {shown(system.names[bank])} has interbank_assets of {system.lending[bank]:.12g}, "
-            f"but all other banks together borrow only {max(lent - borrowing[bank], 0):.12g} of the sum of "
-            f"{lent:.12g}, and a bank cannot lend to itself. Mend the totals, or add the missing banks."
-        )
-    return replace(system, borrowing=borrowing)
+class Totals:
+    """Each bank's interbank lending and borrowing, checked so that some network has them."""
 
+    def __init__(self, names: Array, lending: Floats, borrowing: Floats, label: str) -> None:
+        lent, borrowed = lending.sum(), borrowing.sum()
+        sums = f"{label}: interbank_assets sum to {lent:.12g}, but interbank_liabilities to {borrowed:.12g}"
+        if abs(lent - borrowed) > 1e-6 * lent:
+            raise InputError(
+                f"{sums}. Every loan is in both, so they must agree. Mend them, or add a bank for the rest of "
+                f"the world that {'borrows' if lent > borrowed else 'lends'} {abs(lent - borrowed):.12g}."
+            )
+        if abs(lent - borrowed) > 1e-9 * lent:
+            warn(f"{sums}. The liabilities were scaled to match.")
+        borrowing = borrowing * (lent / borrowed) if lent else borrowing
+        bank = int((lending + borrowing).argmax())
+        if lending[bank] + borrowing[bank] > lent * (1 + 1e-9):
+            raise InputError(
+                f"{label}: bank {shown(names[bank])} has interbank_assets of {lending[bank]:.12g}, but all other "
+                f"banks together borrow only {max(lent - borrowing[bank], 0):.12g} of the sum of {lent:.12g}, and a "
+                "bank cannot lend to itself. Mend the totals, or add the missing banks."
+            )
+        # Taking banks in the order of their names keeps the order of rows out of the draws.
+        active = np.flatnonzero(lending + borrowing > 0)
+        self.rows = active[np.argsort(names[active])]
+        self.lending, self.borrowing = lending[self.rows], borrowing[self.rows]
 
-def reconstruct(system: BankingSystem, method: str, degree: int, rng: np.random.Generator) -> BankingSystem:
-    """Return a `balanced` system with estimated, unsecured loans. The order of its banks plays no part."""
-    size = len(system.names)
-    active = np.flatnonzero(system.lending + system.borrowing > 0)
-    if method == "max-entropy" and len(active) > MAX_DENSE_BANKS:
-        raise InputError(
-            f"Maximum entropy links every pair of banks, and is limited to {MAX_DENSE_BANKS:,} banks; there "
-            f"are {len(active):,}. Use --reconstruct sparse."
-        )
-    if method == "sparse" and len(active) * degree > MAX_LOANS:
-        raise InputError(f"{len(active):,} banks of degree {degree:,} pass the limit of {MAX_LOANS:,} loans.")
-    if not len(active):
-        return system
-    active = active[np.argsort(system.names[active])]
-    lending, borrowing = system.lending[active], system.borrowing[active]
-    total = lending.sum()
-    shares = lending / total, borrowing / total
-    if (shares[0] + shares[1]).max() > 1 - 1e-13:
-        lender, borrower, amount = _star(lending, borrowing)
-    else:
-        edges = _maximum_entropy(*shares) if method == "max-entropy" else _sparse(*shares, degree, rng)
-        lender, borrower, amount = edges[0], edges[1], edges[2] * total
-    for rows, wanted in (lender, lending), (borrower, borrowing):
-        if not np.abs(np.bincount(rows, amount, len(active)) - wanted).max() <= 1e-8 * total:
-            raise SolveError(f"The {method} reconstruction did not meet the banks' totals.")
-    order = np.argsort(active[lender] * size + active[borrower])
-    links = Links(size, active[lender[order]], active[borrower[order]])
-    books = replace(system.books, amount=amount[order], collateral=np.zeros(len(amount)))
-    return replace(system, links=links, books=books)
+    def count_loans(self, method: str, degree: int) -> int:
+        """Return roughly how many loans an estimate has, and refuse one that passes the limits."""
+        size = len(self.rows)
+        if method == "max-entropy" and size > MAX_DENSE_BANKS:
+            raise InputError(
+                f"Maximum entropy links every pair of banks, and is limited to {MAX_DENSE_BANKS:,} banks; there "
+                f"are {size:,}. Use --reconstruct sparse."
+            )
+        if method == "sparse" and size * degree > MAX_LOANS:
+            raise InputError(f"{size:,} banks of degree {degree:,} pass the limit of {MAX_LOANS:,} loans.")
+        return size * (degree if method == "sparse" else size)
+
+    def estimate(self, method: str, degree: int, seed: int, number: int) -> Edges:
+        """Return the loans of one network, by lender and then borrower. Only "sparse" depends on the draw."""
+        if not self.count_loans(method, degree):
+            return self.rows, self.rows, self.lending
+        total = self.lending.sum()
+        shares = self.lending / total, self.borrowing / total
+        if (shares[0] + shares[1]).max() > 1 - 1e-13:
+            lender, borrower, amount = _star(self.lending, self.borrowing)
+        else:
+            rng = np.random.default_rng([seed, number])
+            edges = _maximum_entropy(*shares) if method == "max-entropy" else _sparse(*shares, degree, rng)
+            lender, borrower, amount = edges[0], edges[1], edges[2] * total
+        for rows, wanted in (lender, self.lending), (borrower, self.borrowing):
+            if not np.abs(np.bincount(rows, amount, len(wanted)) - wanted).max() <= 1e-8 * total:
+                raise SolveError(f"The {method} reconstruction did not meet the banks' totals.")
+        lender, borrower = self.rows[lender], self.rows[borrower]
+        order = np.argsort(lender * (self.rows.max() + 1) + borrower)
+        return lender[order], borrower[order], amount[order]
 
 
 def _star(lending: Floats, borrowing: Floats) -> Edges:

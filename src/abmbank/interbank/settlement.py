@@ -105,9 +105,13 @@ class Settlement:
             "liquidation_cost": self.liquidation_cost[rows],
         }
 
-    def losses(self) -> Table:
-        """Return a row per loan on which a failed bank had lost when it failed: the edges of the cascade."""
-        rows = np.flatnonzero((self.loss > 0) & (self.default_round[self.lender] >= 0))
+    def losses(self, survivors: bool = False) -> Table:
+        """Return a row per loan on which a failed bank had lost when it failed: the edges of the cascade.
+
+        With `survivors`, their losses have rows too.
+        """
+        rows = np.flatnonzero(self.loss > 0)
+        rows = rows if survivors else rows[self.default_round[self.lender[rows]] >= 0]
         return {
             "lender": self._name(self.lender[rows]),
             "borrower": self._name(self.borrower[rows]),

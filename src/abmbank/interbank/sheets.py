@@ -7,8 +7,8 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,27 @@ BYTE_ORDER_MARKS = {
 }
 FOREIGN = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 FORMATS = "Save it as CSV, TSV, xlsx or Parquet."
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about the files.
+
+    Attributes:
+        decimal: The decimal mark, "." or ","; None to tell it from the numbers.
+        encoding: The encoding of text files with no byte-order mark; None for UTF-8.
+        columns: For a column that abmbank knows, the header that it has in the user's file.
+        adjustable: Whether the user has options for saying these things.
+    """
+
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    adjustable: bool = True
+
+    def offer(self, option: str) -> str:
+        """Return the end of a message that names an option as another mend."""
+        return f", or give {option}" if self.adjustable else ""
 
 
 @dataclass(frozen=True)
@@ -71,7 +92,7 @@ class Sheet:
         return replace(self.take(np.arange(index + 1, len(self.rows))), header=self.row(index))
 
 
-def open_sheets(source: Path | pd.DataFrame, what: str, limit: int, encoding: str | None) -> list[Sheet]:
+def open_sheets(source: Path | pd.DataFrame, what: str, limit: int, reading: Reading) -> list[Sheet]:
     """Read a table of at most `limit` rows of `what`. Only a workbook gives more than one sheet."""
     if isinstance(source, pd.DataFrame):
         _check_size(f"The {what} table", len(source), source.shape[1], limit)
@@ -90,7 +111,7 @@ def open_sheets(source: Path | pd.DataFrame, what: str, limit: int, encoding: st
         return _from_workbook(content, str(source), limit)
     if content.startswith(b"PAR1"):
         return [_from_parquet(content, str(source), limit)]
-    return [_from_text(_decode(content, str(source), encoding), str(source), limit)]
+    return [_from_text(_decode(content, str(source), reading), str(source), limit)]
 
 
 def _check_size(label: str, rows: int, columns: int, limit: int) -> None:
@@ -112,9 +133,10 @@ def _without_empty_rows(label: str, columns: list[Cells], first: int = 1, **deta
     return sheet.take(np.flatnonzero(~empty)) if empty.any() else sheet
 
 
-def _decode(content: bytes, label: str, encoding: str | None) -> str:
+def _decode(content: bytes, label: str, reading: Reading) -> str:
     """Trust a byte-order mark, then the user, then UTF-8. Say so if Windows-1252 has to be assumed."""
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), encoding)
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), reading.encoding)
+    mend = f"Save the file as UTF-8{reading.offer('its encoding, as in --encoding cp1250')}."
     start = content[:4096]
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -125,15 +147,11 @@ def _decode(content: bytes, label: str, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if encoding or re.search(rb"[\x00\x81\x8d\x8f\x90\x9d]", content):
-            raise InputError(
-                f"{label}, row {line}, is not {encoding or 'UTF-8'} text. Save the file as UTF-8, or name "
-                "its encoding, as in --encoding cp1250."
-            ) from error
+            raise InputError(f"{label}, row {line}, is not {encoding or 'UTF-8'} text. {mend}") from error
         text = content.decode("cp1252")
         near = " ".join(text[max(error.start - 15, 0) : error.start + 15].split())
         warnings.warn(
-            f"{label} is not UTF-8, so it was read as Windows-1252; row {line} has '{near}'. If that "
-            "is misspelt, name the encoding, as in --encoding cp1250.",
+            f"{label} is not UTF-8, so it was read as Windows-1252; row {line} has {near!r}. Is that misspelt? {mend}",
             ModelWarning,
             stacklevel=2,
         )

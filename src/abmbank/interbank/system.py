@@ -1,10 +1,10 @@
 """A user's banking system: named banks, their balance sheets and their loans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abmbank.arrays import Array, Floats
+from abmbank.arrays import Array, Floats, Ints
 from abmbank.interbank.clearing import Books, Links
 
 MAX_BANKS = 5_000_000
@@ -35,6 +35,11 @@ class BankingSystem:
     source: str
     lending: Floats
     borrowing: Floats
+
+    def with_loans(self, lender: Ints, borrower: Ints, amount: Floats) -> "BankingSystem":
+        """Return the same banks with these unsecured loans."""
+        books = replace(self.books, amount=amount, collateral=np.zeros(len(amount)))
+        return replace(self, links=Links(len(self.names), lender, borrower), books=books)
 
     @property
     def equity(self) -> Floats:

@@ -3,14 +3,13 @@
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from abmbank.arrays import Bools, Floats
 from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.cells import Cells, Spelling
-from abmbank.interbank.sheets import HEAD, Sheet
+from abmbank.interbank.sheets import HEAD, Reading, Sheet
 
 LISTED = 20
 """The number of problems that one message spells out."""
@@ -20,21 +19,6 @@ LARGEST = 1e100
 
 Aliases = Mapping[str, Sequence[str]]
 """For each column that a reader knows, the headers that may stand for it, best first."""
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user has said about the files.
-
-    Attributes:
-        decimal: The decimal mark, "." or ","; None to tell it from the numbers.
-        encoding: The encoding of text files with no byte-order mark; None for UTF-8.
-        columns: For a column that abmbank knows, the header that it has in the user's file.
-    """
-
-    decimal: str | None = None
-    encoding: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
 
 
 class Problems:
@@ -143,7 +127,8 @@ class Columns:
         found = ", ".join(shown(cell) for cell in self.header[:12] if cell)
         raise InputError(
             f"{self.sheet.label} has no column {' or '.join(map(repr, wanted))}; its header has {found}."
-            f"{suggestion(wanted[0], self.unused)} Rename a column, or give --column {choices[0]}=HEADER."
+            f"{suggestion(wanted[0], self.unused)} "
+            f"Rename a column{self.reading.offer(f'--column {choices[0]}=HEADER')}."
         )
 
     def mention_near_misses(self, *optional: str) -> None:
@@ -153,7 +138,7 @@ class Columns:
                 if key(cell).startswith(key(name)) or _one_slip(key(cell), key(name)):
                     warn(
                         f"{self.sheet.label}: column '{cell}' was not read. If it holds the {name}, "
-                        f"rename it or give --column '{name}={cell}'."
+                        f"rename it{self.reading.offer(f'--column {name}=HEADER')}."
                     )
 
     def where(self, row: int, name: str) -> str:
@@ -232,6 +217,6 @@ def read_numbers(
         if open_to_doubt and not (point or comma):
             raise InputError(
                 f"{open_to_doubt}, which can be read two ways: its mark may separate thousands or decimals. "
-                "Say what the decimal mark is, with --decimal point or --decimal comma."
+                f"Write it without the mark or with four decimals{reading.offer('--decimal point or --decimal comma')}."
             )
     return [(spelling.values(mark), spelling) for spelling in spellings]
