@@ -157,10 +157,13 @@ def steady_values(p: Parameters, requirement: float, risky: bool) -> dict[str, f
     most = (p.delta + p.xi * share) ** (1 / (p.alpha - 1))
     low, high = 1e-12 * most, (1 - 1e-9) * most
     if not excess(low) > 0 > excess(high):
-        raise SolveError("No steady state: no stock of capital gives banks the return that their owners ask.")
+        raise SolveError(
+            "there is no steady state, because lending stays profitable until nothing is left to consume. "
+            "Raise the requirement, or lower tau."
+        )
     values = given(brentq(excess, low, high, xtol=1e-300, maxiter=500))
     if values["deposit_rate"] <= 0:
-        raise SolveError("No steady state: households value deposits so much that they need not be repaid.")
+        raise SolveError("there is no steady state with a positive gross deposit rate. Lower deposit_weight.")
     safe_return, risky_return = (payout(margin, share) / requirement for share in (p.sigma_safe, p.sigma_risky))
     values |= {
         "investment": p.delta * values["capital"],

@@ -56,8 +56,7 @@ class Solution:
         slopes = dict.fromkeys(INDICATORS, 0.0) | policy.slopes(settings.calibration)
         signal = sum(slope * values[name] for name, slope in slopes.items())
         if own_rule is not None:
-            rest = SimpleNamespace(**values)
-            signal = float(own_rule(rest, rest, rest))
+            signal = _signal_at_rest(own_rule, values)
         constants = p.model_dump() | {f"on_{name}": slope for name, slope in slopes.items()}
         constants |= {"ramsey": self._ramsey, "signal": signal, "requirement": requirement}
         self.steady = SteadyState(system(own_rule), constants | {"gap": values["risky_discount"]}, values)
@@ -80,7 +79,7 @@ class Solution:
             periods: The length of the path.
             start: The variables in the quarter before; by default, the steady state.
         """
-        return self._checked(self.piecewise.simulate(self._inputs(innovations), periods, start))
+        return self._checked(self.piecewise.simulate(self._inputs(innovations, periods), periods, start))
 
     def advance(self, last: Floats, surprises: Floats, announced: Floats) -> Floats:
         """Return a quarter's variables.
@@ -112,7 +111,8 @@ class Solution:
     def foreseen(self, last: Floats, surprises: Floats) -> Floats:
         """Return a quarter's variables if the regime stays at rest. No regime moves output or the shocks."""
         rest, linear = self.steady.values, self.first_order
-        return np.asarray(rest + linear.transition @ (last - rest) + linear.impact @ surprises)
+        now: Floats = rest + linear.transition @ (last - rest) + linear.impact @ surprises
+        return now
 
     def _checked(self, path: Path) -> Path:
         for name, _, ceiling in _RANGES:
@@ -128,10 +128,10 @@ class Solution:
         `simulate` selects an episode anew each quarter, and so can end it a few quarters sooner.
         """
         if method == "linear":
-            return self._checked(self.piecewise.plan(self._inputs({shock: size}), periods))
+            return self._checked(self.piecewise.plan(self._inputs({shock: size}, periods), periods))
         if method != "nonlinear":
             raise InputError(f'method is {method!r}, but must be "linear" or "nonlinear".')
-        path = self._foresee(self._inputs({shock: size}), max(periods, NONLINEAR_HORIZON))
+        path = self._foresee(self._inputs({shock: size}, periods), max(periods, NONLINEAR_HORIZON))
         return Path(path.variables, path.values[:periods], path.start, {}, path.residual, path.iterations)
 
     def welfare_change(self, requirements: ArrayLike) -> float:
@@ -165,7 +165,9 @@ class Solution:
             lambda path: sign * (path["safe_discount"] - path["risky_discount"]),
         )
 
-    def _inputs(self, innovations: Mapping[str, ArrayLike]) -> Inputs:
+    def _inputs(self, innovations: Mapping[str, ArrayLike], periods: int) -> Inputs:
+        if periods < max([1, *map(np.size, innovations.values())]):
+            raise InputError(f"periods is {periods}, but must be 1 or more, and cover all the innovations.")
         for name, values in innovations.items():
             if name not in SHOCKS:
                 raise InputError(f"{name!r} is not a shock.{suggestion(name, SHOCKS)} Use {', '.join(SHOCKS)}.")
@@ -174,6 +176,20 @@ class Solution:
             if name == "requirement" and self._ramsey:
                 raise InputError("The ramsey rule fixes the requirement, so it cannot be shocked.")
         return {f"{name}_innovation": values for name, values in innovations.items()}
+
+
+def _signal_at_rest(own_rule: OwnRule, values: Mapping[str, float]) -> float:
+    """Return the value of a user's rule in the steady state, once it is known to work on symbols too."""
+    rest = SimpleNamespace(**{name: values[name] for name in VARIABLES})
+    try:
+        signal = float(own_rule(rest, rest, rest))
+        system(own_rule)
+    except (AttributeError, TypeError) as error:
+        raise InputError(
+            f"The rule cannot be used ({error}). It must take (last, now, ahead), and do plain arithmetic, with "
+            f"no max, if or numpy, on these variables: {', '.join(VARIABLES)}."
+        ) from error
+    return signal
 
 
 def _out_of_range(name: str, value: float) -> str:
