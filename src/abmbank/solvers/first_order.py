@@ -107,5 +107,5 @@ def solve_first_order(steady: SteadyState, margin: float = 1e-9, tolerance: floa
     residual = float(np.abs(response @ transition + lag).max())
     if not residual <= tolerance:
         raise SolveError(f"The first-order solution is inaccurate: its residual is {residual:.2g}.")
-    impact, anticipation = -np.linalg.solve(response, forcing), -np.linalg.solve(response, lead)
+    impact, anticipation = (-np.linalg.solve(response, block).astype(float) for block in (forcing, lead))
     return FirstOrder(steady, transition, impact, anticipation, roots, residual)

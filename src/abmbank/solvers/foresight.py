@@ -65,9 +65,7 @@ class PerfectForesight:
         inputs = whole_paths(self.steady, later, self.horizon)
         return Path(path.variables, values, path.values[0], inputs, residual=np.nan)
 
-    def solve(
-        self, inputs: Inputs, start: Floats | None = None, near: Path | None = None, step: float = 0.1
-    ) -> Path:
+    def solve(self, inputs: Inputs, start: Floats | None = None, near: Path | None = None, step: float = 0.1) -> Path:
         """Return the path when all of `inputs` become known in period 0.
 
         The problem moves in steps from that of `near` to the one asked for. Each guess extrapolates the last

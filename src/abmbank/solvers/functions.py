@@ -17,9 +17,7 @@ Value = Any
 """A number, an array or a sympy expression."""
 
 
-def _universal(
-    name: str, on_arrays: Callable[..., Value], compiled: Callable[..., float]
-) -> Callable[..., Value]:
+def _universal(name: str, on_arrays: Callable[..., Value], compiled: Callable[..., float]) -> Callable[..., Value]:
     def function(*arguments: Value) -> Value:
         if any(hasattr(argument, "free_symbols") for argument in arguments):
             from abmbank.solvers import derivatives

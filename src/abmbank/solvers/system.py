@@ -59,6 +59,8 @@ class System:
         from abmbank.solvers.derivatives import Differentiated, symbol
 
         self.variables, self.inputs = tuple(variables), tuple(inputs)
+        if len({*variables, *inputs}) < len(variables) + len(inputs):
+            raise ValueError("Each variable and input needs a name of its own.")
         dated = [
             {name: symbol(f"{date}_{name}") for name in names}
             for date, names in (("last", variables), ("now", [*variables, *inputs]), ("ahead", variables))
@@ -144,9 +146,33 @@ class SteadyState:
         errors = np.abs(system.residuals(row, row, row, given)[0]) / self.scale
         worst = int(np.argmax(errors))
         self.residual = float(errors[worst])
-        if not self.residual <= tolerance:
+        if not (np.isfinite(self.residual) and self.residual <= tolerance):
             fault = f"is off by {self.residual:.2g}" if np.isfinite(self.residual) else "has no finite value"
             raise SolveError(f"No steady state: the equation '{system.equations[worst]}' {fault}.")
 
     def __getitem__(self, name: str) -> float:
         return float(self.values[self.system.variables.index(name)])
+
+
+def find_steady_state(
+    system: System,
+    parameters: Mapping[str, float],
+    guess: Mapping[str, float],
+    tolerance: float = 1e-14,
+    max_iterations: int = 50,
+) -> SteadyState:
+    """Refine a good guess by Newton's method.
+
+    Raises:
+        SolveError: Naming the equation that is furthest off, if the iteration ends without a steady state.
+    """
+    values = dict(guess)
+    for _ in range(max_iterations):
+        trial = SteadyState(system, parameters, values, tolerance=np.inf)
+        if trial.residual <= tolerance:
+            break
+        row = trial.values[None]
+        errors = system.residuals(row, row, row, list(trial.given.values()))[0]
+        step = np.linalg.lstsq(trial.lag + trial.current + trial.lead, errors)[0]
+        values |= zip(system.variables, trial.values - step, strict=True)
+    return SteadyState(system, parameters, values, tolerance)

@@ -1,0 +1,98 @@
+"""The agents of the shortfall economy. Override a method in a subclass to change that rule.
+
+Amounts are in detrended goods, and balance sheets are those carried into the next quarter. The model writes them
+anew each quarter. What it reads is banks' `size` and `equity`, and households' shares. If you change a bank's
+`equity`, its closing equity changes in that proportion, and its owners gain or pay the difference.
+
+The market for capital calls a bank's rules at several trial prices, so they must change nothing.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abmbank.economies.shortfall import rules
+from abmbank.population.agents import Column, RowAgent
+
+if TYPE_CHECKING:
+    from abmbank.economies.shortfall.model import ShortfallModel
+
+
+class _Agent(RowAgent):
+    model: "ShortfallModel"
+
+
+class Firm(_Agent):
+    """Buys capital by selling securities to the merchant bank in the same row, and pays it all that it earns."""
+
+    capital = Column[float]("Capital carried into the next quarter.")
+    quality = Column[float]("What last quarter's capital was multiplied by.")
+    payment = Column[float]("Earned and paid on last quarter's securities, their resale value included.")
+
+    def realize_quality(self, draw: float, dispersion: float) -> float:
+        """Return the quality of its capital, given its standard normal draw. Nobody foresees a change here."""
+        return float(rules.capital_quality(draw, dispersion))
+
+
+class _Bank(_Agent):
+    size = Column[float]("Its weight in the equity that households aim at for its kind of bank.")
+    equity = Column[float]("Assets less debts.")
+    cash = Column[float]("Government bills.")
+    payout = Column[float]("Its dividend, less the new equity that households put in.")
+    default_round = Column[int]("The round in which it failed, or -1.", np.int32)
+
+    def retain(self, closing_equity: float) -> float:
+        """Return how much of its closing equity to keep, from none to all; the rest is its dividend."""
+        return float(rules.retained_equity(closing_equity, self.model.settings.parameters.beta))
+
+
+class MerchantBank(_Bank):
+    """Holds one firm's securities, and pledges them for loans from deposit banks."""
+
+    securities = Column[float]("Claims on its firm.")
+    debt = Column[float]("Owed to deposit banks.")
+    sold = Column[float]("Securities sold to meet the margin call; all of them in a default.")
+
+    def meet_margin_call(self, value: float, net_debt: float) -> float:
+        """Return how much of its securities' value to sell, from none to all. `net_debt` is net of its cash.
+
+        It defaults if, after the cost of the sale, it is worth less than nothing.
+        """
+        terms = self.model.terms
+        return float(rules.fire_sale(value, net_debt, terms.haircut, terms.fire_sale_cost))
+
+
+class DepositBank(_Bank):
+    """Takes insured deposits, and lends to merchant banks."""
+
+    loans = Column[float]("Lent to merchant banks.")
+    deposits = Column[float]("Owed to households.")
+    shortfall = Column[float]("What the insurer paid its depositors.")
+    sel = Column[float]("Stressed expected loss: what the insurer expects to pay them in the stress test.")
+
+
+class Household(_Agent):
+    """Works, and owns deposits and bank equity. Its family insures it, so its shares of the totals are fixed."""
+
+    deposit_share = Column[float]("Its weight in all deposits.")
+    equity_share = Column[float]("Its weight in the equity of every bank.")
+    consumption_share = Column[float]("Its weight in consumption: what its steady-state income buys.")
+    deposits = Column[float]("Held at deposit banks.")
+    bank_equity = Column[float]("Held in both kinds of bank.")
+    wealth = Column[float]("Deposits and bank equity.")
+    consumption = Column[float]("Goods consumed.")
+
+
+class CentralBank(_Agent):
+    """Sets the safe rate and the capital requirement. Both rules are foreseen, so they are scenario keys."""
+
+    safe_rate = Column[float]("The gross nominal rate on bills and deposits until next quarter.")
+    requirement = Column[float]("The ratio of equity to risk-weighted assets asked of deposit banks.")
+
+
+class Insurer(_Agent):
+    """Repays the depositors of failed banks, and charges a premium for the loss that it expects."""
+
+    premiums = Column[float]("Received from deposit banks.")
+    shortfall = Column[float]("Paid to depositors.")
+    sel = Column[float]("The sum of the deposit banks' stressed expected losses.")
