@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from abmbank.experiments.run import IncompleteRun, run
     from abmbank.experiments.saving import load, save
     from abmbank.experiments.stress import example_system, importance, reconstruct, reverse_stress, stress, what_if
+    from abmbank.experiments.sweeps.sweep import sweep
     from abmbank.experiments.validate import Validation, validate
     from abmbank.results.result import Result
     from abmbank.scenario.files import scenarios
@@ -33,6 +34,7 @@ _HOMES = {
     "save": "experiments.saving",
     "scenarios": "scenario.files",
     "stress": "experiments.stress",
+    "sweep": "experiments.sweeps.sweep",
     "validate": "experiments.validate",
     "what_if": "experiments.stress",
 }
@@ -54,6 +56,7 @@ __all__ = [
     "save",
     "scenarios",
     "stress",
+    "sweep",
     "validate",
     "what_if",
 ]

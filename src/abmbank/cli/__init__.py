@@ -14,6 +14,7 @@ import abmbank
 from abmbank.cli.cascade import cascade
 from abmbank.cli.run import run, scenarios
 from abmbank.cli.stress import stress
+from abmbank.cli.sweep import sweep
 from abmbank.cli.validate import validate
 from abmbank.errors import InputError, SolveError
 
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, scenarios, stress, cascade, validate):
+for command in (run, scenarios, stress, cascade, sweep, validate):
     app.command()(command)
 
 

@@ -1,0 +1,100 @@
+"""A batch of runs, and how a worker of any kind plays it."""
+
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abmbank.economies.economy import Row
+from abmbank.economies.loading import load_scenario
+from abmbank.errors import InputError, ModelWarning, SolveError
+from abmbank.experiments.recording import new_model
+from abmbank.experiments.sweeps import measures
+from abmbank.results.journal import Outcome
+from abmbank.scenario.files import FILE_KEYS
+from abmbank.scenario.schema import Scenario
+from abmbank.threads import use_threads
+
+# Warning filters and the economies' solvers belong to the whole process, and a Dask worker may have many threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Batch(NamedTuple):
+    """Some runs, each a grid point and a seed, with the scenario of each of those points."""
+
+    runs: list[tuple[int, int]]
+    scenarios: dict[int, dict[str, Any]]
+
+
+class Played(NamedTuple):
+    """What a worker sends back."""
+
+    outcomes: list[Outcome]
+    seconds: float
+
+
+def play_batch(batch: Batch, files: Mapping[str, bytes]) -> Played:
+    """Play the runs on one thread. `files` holds the network files that their scenarios name."""
+    with _ONE_AT_A_TIME, use_threads(1), ExitStack() as stack:
+        started = time.perf_counter()
+        paths = {}
+        if names := {keys["interbank"][key] for keys in batch.scenarios.values() for key in FILE_KEYS} & files.keys():
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-")))
+            for name in names:
+                (folder / name).write_bytes(files[name])
+                paths[name] = str(folder / name)
+        twins: dict[str, list[Row]] = {}
+        outcomes = []
+        for point, seed in batch.runs:
+            keys = batch.scenarios[point]
+            local = {key: paths[name] for key in FILE_KEYS if (name := keys["interbank"][key]) in paths}
+            outcomes.append(_attempt(point, keys | {"seed": seed, "interbank": keys["interbank"] | local}, twins))
+        return Played(outcomes, time.perf_counter() - started)
+
+
+def _attempt(point: int, keys: Mapping[str, Any], twins: dict[str, list[Row]]) -> Outcome:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            settings = load_scenario(keys)
+            rows, inequality = _play(settings)
+            warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
+            calm = _no_shock_rows(settings, twins)
+        statistics = measures.statistics(settings.economy, rows, calm) | inequality
+        paths = measures.paths(settings.economy, rows, calm)
+    except (SolveError, InputError) as error:
+        return Outcome(point, keys["seed"], {}, {}, error=str(error))
+    except Exception as error:
+        # Whatever goes wrong in one run must not cost the others, nor drop out of the count.
+        return Outcome(point, keys["seed"], {}, {}, error=f"{type(error).__name__}: {error}")
+    return Outcome(point, keys["seed"], statistics, paths, warning=warning or None)
+
+
+def _no_shock_rows(settings: Scenario, twins: dict[str, list[Row]]) -> list[Row] | None:
+    """Play the same seed without the shocks. Points that differ only in their shocks share this run."""
+    if (twin := settings.counterfactuals().get("no-shock")) is None:
+        return None
+    if (key := twin.model_dump_json()) not in twins:
+        try:
+            twins[key] = _play(twin, measure=False)[0]
+        except SolveError as error:
+            raise SolveError(f"The run without the shocks failed. {error}") from None
+    return twins[key]
+
+
+def _play(settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float]]:
+    model, rows = new_model(settings), []
+    try:
+        for _ in range(settings.periods):
+            model.play()
+            rows.append(model.aggregates)
+        return rows, measures.inequality(model) if measure else {}
+    finally:
+        # A Mesa model refers to itself, so hundreds could pile up before Python's collector came for their arrays.
+        for population in model.populations.values():
+            vars(population).clear()
+        vars(model).clear()
