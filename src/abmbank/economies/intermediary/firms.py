@@ -1,0 +1,80 @@
+"""The producers' part of a year, over the columns of their population."""
+
+import numpy as np
+
+from abmbank.arrays import Floats
+from abmbank.economies.intermediary import chain, rules
+from abmbank.economies.intermediary.agents import Firm
+from abmbank.economies.intermediary.parameters import Constants
+from abmbank.economies.intermediary.year import Draws, Year
+from abmbank.errors import InputError, SolveError
+from abmbank.population.agents import Population
+from abmbank.population.sizes import column_total
+from abmbank.threads import over_chunks
+
+
+def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned: Year) -> Draws:
+    """Let each firm draw its productivity, produce with the labour that it has hired, and pay or default."""
+    capital, productivity, output, defaulted = (
+        firms[name] for name in ("capital", "productivity", "output", "defaulted")
+    )
+    quantiles, threshold = chain.gamma_quantiles(dispersion), planned.default_threshold
+
+    def draw(rows: slice) -> None:
+        productivity[rows] = chain.productivity(quantiles, scores[rows])
+        defaulted[rows] = rules.firm_defaults(productivity[rows], threshold)
+
+    over_chunks(draw, len(firms))
+    for firm in firms.overriding("realize_productivity"):
+        drawn = firm.realize_productivity(float(scores[firm.row]))
+        if not (isinstance(drawn, int | float | np.number) and 0 <= drawn < np.inf):
+            raise InputError(f"{firm!r}.realize_productivity returned {drawn!r}; it must be 0 or more.")
+        firm.productivity, firm.defaulted = drawn, rules.firm_defaults(drawn, threshold)
+    for firm in firms.overriding("defaults"):
+        choice = firm.defaults(firm.productivity, threshold)
+        if not isinstance(choice, bool | np.bool_):
+            raise InputError(f"{firm!r}.defaults returned {choice!r}; it must be True or False.")
+        firm.defaulted = choice
+
+    def add_up(rows: slice) -> tuple[float, ...]:
+        output[rows] = capital[rows] * productivity[rows] * (planned.output / planned.capital)
+        gone = rows.start + np.flatnonzero(defaulted[rows])
+        return output[rows].sum(), output[gone].sum(), capital[gone].sum(), len(gone)
+
+    made, made_in_default, seized, count = np.sum(over_chunks(add_up, len(firms)), axis=0).tolist()
+    return Draws(
+        wages=planned.wages,
+        survival=1 - seized / planned.capital,
+        surviving_productivity=(made - made_in_default) / planned.output,
+        productivity=made / planned.output,
+        entrants=count / len(firms),
+    )
+
+
+def reinvest(firms: Population[Firm], p: Constants, year: Year, mean_output: float) -> None:
+    """Value each firm at the year's prices, replace those in default, and let all buy capital and issue bonds.
+
+    Net worth sets a firm's share of both, and it pays out what is left (2.10).
+    """
+    capital, net_worth, defaulted = firms["capital"], firms["net_worth"], firms["defaulted"]
+    entry = p.entrant_equity / len(firms)
+
+    def value(rows: slice) -> float:
+        revenue = firms["productivity"][rows] * mean_output
+        worth = rules.firm_net_worth(
+            p, revenue, year.capital, year.wages, year.bonds, year.capital_price, year.bond_price
+        )
+        net_worth[rows] = np.where(defaulted[rows], entry, worth * capital[rows] / year.capital)
+        return float(net_worth[rows].min())
+
+    if min(over_chunks(value, len(firms))) < 0:
+        raise SolveError("a firm that has not defaulted has negative net worth.")
+    total = column_total(net_worth)
+    equity = year.capital_price * year.next_capital - year.bond_price * year.next_bonds
+
+    def invest(rows: slice) -> None:
+        share = net_worth[rows] / total
+        capital[rows], firms["bonds"][rows] = share * year.next_capital, share * year.next_bonds
+        firms["dividend"][rows] = net_worth[rows] - share * equity - entry * defaulted[rows]
+
+    over_chunks(invest, len(firms))

@@ -1,0 +1,66 @@
+"""Where the economy is solved: knots for capital, firms' leverage, banks' net worth and government debt."""
+
+from typing import Literal
+
+import numpy as np
+
+from abmbank.arrays import Floats
+from abmbank.economies.intermediary import chain
+from abmbank.economies.intermediary.parameters import FLOOR, Parameters, Policy, constants
+from abmbank.economies.intermediary.steady_state import steady_state
+from abmbank.solvers.interpolation import Grid
+
+Resolution = Literal["coarse", "standard", "fine"]
+AXES = ("capital", "leverage", "bank_net_worth", "government_debt")
+
+_CAPITAL = np.array([1.85, 2.0, 2.1, 2.2, 2.35])
+_DEBT = np.array([0.3, 0.55, 0.8, 1.1, 1.45])
+# Knots in thousandths at five requirements; others lie on the line between their neighbours.
+_REQUIREMENTS = (0.05, 0.07, 0.09, 0.15, 0.25)
+_LEVERAGE = (
+    (310, 340, 360, 375, 390, 405, 420, 440),
+    (310, 340, 360, 375, 390, 405, 420, 440),
+    (310, 340, 360, 375, 390, 405, 420, 440),
+    (265, 295, 315, 330, 345, 360, 380, 410),
+    (210, 245, 265, 280, 295, 315, 350, 410),
+)
+_NET_WORTH = (
+    (-40, -25, -10, 0, 10, 20, 25, 30, 35, 40, 45, 50, 55, 60, 70, 90),
+    (-40, -25, -10, 0, 10, 20, 30, 40, 45, 50, 55, 60, 65, 70, 80, 100),
+    (-40, -20, 0, 10, 20, 30, 40, 50, 55, 60, 65, 70, 75, 80, 95, 120),
+    (0, 20, 40, 50, 60, 70, 80, 90, 100, 110, 120, 130, 140, 150, 170, 200),
+    (0, 20, 40, 60, 70, 80, 90, 100, 110, 120, 130, 140, 150, 160, 180, 200),
+)
+_COARSE_CAPITAL, _COARSE_DEBT = np.array([1.85, 2.0, 2.15, 2.35]), np.array([0.3, 0.7, 1.1, 1.45])
+_COARSE_LEVERAGE, _COARSE_NET_WORTH = [0, 2, 4, 5, 7], [0, 2, 4, 6, 8, 10, 12, 15]
+
+
+def _knots(anchors: tuple[tuple[int, ...], ...], requirement: float) -> Floats:
+    return np.array([np.interp(requirement, _REQUIREMENTS, knot) for knot in np.transpose(anchors)]) / 1000
+
+
+def _halved(axis: Floats) -> Floats:
+    return np.sort(np.r_[axis, (axis[1:] + axis[:-1]) / 2])
+
+
+def _scales(parameters: Parameters, policy: Policy) -> Floats:
+    """Return the steady state's four states over what they are with the paper's parameters."""
+    if parameters == Parameters():
+        return np.ones(len(AXES))
+    ours, papers = steady_state(parameters, policy).year, steady_state(Parameters(), policy).year
+    scales = np.array([getattr(ours, name) / getattr(papers, name) for name in AXES])
+    return np.maximum(scales.round(3), 0.1)
+
+
+def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution) -> Grid:
+    """Return a grid of 6,400, 25,600 or 116,250 nodes that follows the requirement and the parameters."""
+    capital, debt = _CAPITAL, _DEBT
+    leverage, net_worth = _knots(_LEVERAGE, policy.requirement), _knots(_NET_WORTH, policy.requirement)
+    if resolution == "coarse":
+        capital, debt = _COARSE_CAPITAL, _COARSE_DEBT
+        leverage, net_worth = leverage[_COARSE_LEVERAGE], net_worth[_COARSE_NET_WORTH]
+    elif resolution == "fine":
+        leverage, net_worth = _halved(leverage), _halved(net_worth)
+    scales = _scales(parameters, policy)
+    net_worth = net_worth * np.where(net_worth < 0, constants(parameters).net_worth_floor / FLOOR, scales[2])
+    return Grid(chain.STATES, (capital * scales[0], leverage * scales[1], net_worth, debt * scales[3]))

@@ -1,0 +1,70 @@
+"""The scenario keys of the intermediary economy."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from abmbank.economies.intermediary.chain import NAMED_STATES
+from abmbank.economies.intermediary.grid import Resolution
+from abmbank.economies.intermediary.parameters import Parameters, Policy
+from abmbank.errors import suggestion
+from abmbank.scenario.checking import check_changes
+from abmbank.scenario.schema import BadKey, Count, Interbank, Population, RiskyScenario, Section, Share, Sigma
+
+
+class IntermediaryPopulation(Population):
+    """How many agents there are, and how they differ."""
+
+    firms: Count = Field(100_000, description="Number of producers.")
+    borrowers: Count = Field(2_340, description="Number of borrowers, who own the firms and the banks.")
+    savers: Count = Field(7_660, description="Number of savers, who hold the safe debt.")
+    firm_sigma: Sigma = Field(0.5, description="Standard deviation of log firm size at the start.")
+    borrower_sigma: Sigma = Field(1.0, description="Standard deviation of the log of borrowers' shares.")
+    saver_sigma: Sigma = Field(1.0, description="Standard deviation of the log of savers' shares.")
+
+    def bytes_needed(self, per_agent: int) -> dict[str, int]:
+        """Count a firm twice, for its seven columns."""
+        needs = super().bytes_needed(per_agent)
+        return needs | {"firms": 2 * needs["firms"]}
+
+
+class IntermediaryInterbank(Interbank):
+    """The network of loans between banks. The paper has none, so these figures are illustrative."""
+
+    outflow: Share = Field(0.1, description="Share of a bank's deposits that flows out and is borrowed back.")
+
+
+class Initial(Section):
+    """Stocks carried into the first year. Those left out are where the economy rests in normal times."""
+
+    capital: float | None = Field(None, gt=0, description="The capital stock; output is about 1.")
+    deposits: float | None = Field(None, gt=0, description="What banks owe; more leaves them less net worth.")
+    government_debt: float | None = Field(None, ge=0, description="What the government owes.")
+
+
+class IntermediaryScenario(RiskyScenario):
+    """A run of the intermediary economy."""
+
+    settable: ClassVar = ("requirement",)
+    impulses: ClassVar = ("state",)
+
+    economy: Literal["intermediary"] = "intermediary"
+    calibration: Literal["us"] = Field("us", description="The United States, the paper's only calibration.")
+    resolution: Resolution = Field("standard", description="The grid: coarse, standard or fine.")
+    parameters: Parameters = Parameters()
+    initial: Initial = Initial()
+    population: IntermediaryPopulation = IntermediaryPopulation()
+    interbank: IntermediaryInterbank = IntermediaryInterbank()
+    policy: Policy = Policy()
+
+    @model_validator(mode="after")
+    def _check_shocks(self) -> Self:
+        for index, shock in enumerate(self.shocks):
+            if shock.impulse and (state := shock.impulse["state"]) not in NAMED_STATES:
+                choices = f"{', '.join(NAMED_STATES)}.{suggestion(str(state), NAMED_STATES)}"
+                raise BadKey(f"shocks.{index}.impulse.state", f"is {state!r}, but must be one of {choices}")
+            check_changes(self.policy, shock.set, f"shocks.{index}.set")
+            if shock.set and shock.surprise:
+                problem = "cannot be true: the requirement is set before banks lend. Remove it."
+                raise BadKey(f"shocks.{index}.surprise", problem)
+        return self

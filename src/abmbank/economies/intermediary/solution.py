@@ -1,0 +1,194 @@
+"""The global solution: time iteration on a coarse grid and then on finer ones, cached on disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from abmbank import progress, threads
+from abmbank.arrays import Floats, Ints
+from abmbank.economies.intermediary import chain, kernels
+from abmbank.economies.intermediary.grid import AXES, Resolution, grid_for
+from abmbank.economies.intermediary.parameters import Parameters, Policy, constants
+from abmbank.economies.intermediary.steady_state import steady_state
+from abmbank.economies.intermediary.year import UNKNOWNS, Draws, Year
+from abmbank.errors import InputError, SolveError
+from abmbank.solvers.cache import Arrays, cache_folder, cached
+from abmbank.solvers.interpolation import Grid
+from abmbank.solvers.time_iteration import Convergence, iterate
+
+SOLVER_VERSION = 1
+"""Part of the cache's key. Raise it with any change to the equations or the method."""
+TOLERANCE, GUESS_TOLERANCE = 3e-7, 1e-5
+MAX_SWEEPS, GUESS_SWEEPS = 600, 150
+YEARS_TO_REST = 600
+YEARS_PER_CHUNK = 2_000
+
+_COLUMN = {name: index for index, name in enumerate(Year._fields)}
+_TABLES = ("policies", "transitions", "unknowns", "expectations")
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated years. `paths["output"]` has a row per path and a column per year; `names` lists the variables."""
+
+    records: Floats
+    names = Year._fields
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.records[..., _COLUMN[name]]
+
+    def points(self) -> tuple[Ints, Floats]:
+        """Return every year's exogenous state and its point on the grid, path after path."""
+        return self["state"].ravel().astype(int), np.column_stack([self[name].ravel() for name in AXES])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The economy solved for one set of parameters and one policy. `solve` makes it.
+
+    Attributes:
+        convergence: The sweeps, final residual and failed nodes on the last grid.
+    """
+
+    parameters: Parameters
+    policy: Policy
+    grid: Grid
+    convergence: Convergence
+    policies: Floats
+    transitions: Floats
+    unknowns: Floats
+    expectations: Floats
+
+    def __repr__(self) -> str:
+        return f"<intermediary solution: {self.policy}, {self.grid.size:,} nodes, {self.convergence}>"
+
+    @cached_property
+    def economy(self) -> kernels.Economy:
+        """The parameters, the chain and the grid, as kernels take them."""
+        return _economy(self.parameters, self.policy, self.grid)
+
+    @cached_property
+    def rest(self) -> Floats:
+        """The record of the year that repeats if times stay normal although everyone fears that they will not."""
+        start = np.array([steady_state(self.parameters, self.policy).year])
+        record = self.simulate(start, np.full((1, YEARS_TO_REST), chain.NORMAL)).records[0, -1].copy()
+        record.flags.writeable = False
+        return record
+
+    def simulate(self, starts: Floats, states: Ints, draws: Draws | None = None) -> Paths:
+        """Go on from each record in `starts` through its row of exogenous `states`, with exact accounts.
+
+        Raises:
+            SolveError: If markets cannot clear in some year.
+        """
+        starts, states = np.array(starts, np.float64, order="C"), np.array(states, np.int64, order="C")
+        known = states.ndim == 2 and np.all((states >= 0) & (states < chain.STATES))
+        if not known or starts.shape != (len(states), len(Year._fields)):
+            raise InputError(f"Give a row of states, each from 0 to {chain.STATES - 1}, for each starting record.")
+        records = np.zeros((*states.shape, len(Year._fields)))
+        tables, drawn = (self.transitions, self.unknowns, self.expectations), draws or Draws()
+
+        def fill(rows: slice) -> None:
+            kernels.simulate_paths(self.economy, tables, starts[rows], states[rows], drawn, records[rows])
+
+        threads.over_chunks(fill, len(states), max(1, YEARS_PER_CHUNK // max(1, states.shape[1])))
+        if not np.isfinite(records[..., -1]).all():
+            path, year = np.argwhere(~np.isfinite(records[..., -1]))[0]
+            last = Paths(records[path, year - 1] if year else starts[path])
+            raise SolveError(
+                f"markets cannot clear with capital of {last['next_capital']:.3g}, deposits of "
+                f"{last['next_deposits']:.3g} and government debt of {last['next_government_debt']:.3g}."
+            )
+        return Paths(records)
+
+
+def solve(
+    parameters: Parameters | None = None, policy: Policy | None = None, resolution: Resolution = "standard"
+) -> Solution:
+    """Return the global solution, from the cache if it is there. The defaults are the paper's.
+
+    Args:
+        parameters: Preferences, technology and frictions.
+        policy: The capital requirement.
+        resolution: "coarse", "standard" or "fine": 6,400, 25,600 or 116,250 nodes.
+
+    Raises:
+        SolveError: With the residual reached, if the iteration does not converge. Nothing is cached then.
+    """
+    if resolution not in get_args(Resolution):
+        raise InputError(f"resolution is {resolution!r}, but must be one of {', '.join(get_args(Resolution))}.")
+    return _load(parameters or Parameters(), policy or Policy(), resolution, cache_folder())
+
+
+@lru_cache(maxsize=4)
+def _load(parameters: Parameters, policy: Policy, resolution: Resolution, _folder: Path) -> Solution:
+    grid = grid_for(parameters, policy, resolution)
+    key = {
+        "parameters": parameters.model_dump(),
+        "policy": policy.model_dump(),
+        "grid": [axis.tolist() for axis in grid.axes],
+        "version": SOLVER_VERSION,
+    }
+    arrays = cached("intermediary", key, lambda: _solve(parameters, policy, resolution))
+    sweeps, residual, failed = arrays["convergence"].tolist()
+    reached = Convergence(int(sweeps), residual, int(failed))
+    return Solution(parameters, policy, grid, reached, *(arrays[name] for name in _TABLES))
+
+
+def _economy(parameters: Parameters, policy: Policy, grid: Grid) -> kernels.Economy:
+    tables = chain.state_table(parameters, policy), chain.gamma_table(parameters), grid.packed()
+    return kernels.Economy(constants(parameters), *tables)
+
+
+def _solve(parameters: Parameters, policy: Policy, resolution: Resolution) -> Arrays:
+    stages = get_args(Resolution)[: get_args(Resolution).index(resolution) + 1]
+    grids = [grid_for(parameters, policy, stage) for stage in stages]
+    progress.notice(
+        f"Solving the intermediary economy with a {policy.rule} requirement of {100 * policy.requirement:g}%. "
+        f"The solution will be kept in {cache_folder()}."
+    )
+    arrays = _first_guess(parameters, policy, grids[0])
+    for stage, grid in enumerate(grids):
+        if stage:
+            weights = grids[stage - 1].weights(*grid.nodes())
+            arrays = {name: weights @ arrays[name] for name in _TABLES}
+        try:
+            reached = _iterate(_economy(parameters, policy, grid), grid, arrays, final=grid is grids[-1])
+        except SolveError as error:
+            raise SolveError(f"{error} Move the parameters closer to the paper's.") from None
+    return arrays | {"convergence": np.array(reached)}
+
+
+def _first_guess(parameters: Parameters, policy: Policy, grid: Grid) -> Arrays:
+    """Do everywhere as in the steady state, and expect to stay where one is."""
+    year, unknowns = steady_state(parameters, policy)
+    prices = year.capital_price, year.bond_price / constants(parameters).face_value
+    capital, leverage, net_worth, debt = grid.nodes()[1].T
+    return {
+        "policies": np.tile([*unknowns[:4], *prices, year.bank_value], (grid.size, 1)),
+        "transitions": np.column_stack([capital, debt, *[leverage] * chain.STATES, *[net_worth] * chain.STATES]),
+        "unknowns": np.tile(unknowns, (grid.size, 1)),
+        "expectations": np.zeros((grid.size, UNKNOWNS)),
+    }
+
+
+def _iterate(economy: kernels.Economy, grid: Grid, arrays: Arrays, final: bool) -> Convergence:
+    states, points = grid.nodes()
+    kept = arrays["unknowns"], arrays["expectations"], np.zeros((grid.size, *kernels.WORK))
+
+    def sweep(rows: slice, old: Sequence[Floats], new: Sequence[Floats]) -> int:
+        tables = (old[0], old[1]), (new[0], new[1])
+        return kernels.sweep_nodes(economy, states, points, rows.start, rows.stop, *tables, *kept)
+
+    return iterate(
+        sweep,
+        [arrays["policies"], arrays["transitions"]],
+        tolerance=TOLERANCE if final else GUESS_TOLERANCE,
+        max_sweeps=MAX_SWEEPS if final else GUESS_SWEEPS,
+        description=f"Sweeps over {grid.size:,} nodes",
+        strict=final,
+    )

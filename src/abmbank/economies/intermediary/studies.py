@@ -1,0 +1,180 @@
+"""The paper's experiments on a solution: the long run, impulse responses, transitions, values and accuracy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from abmbank.arrays import Floats, Ints
+from abmbank.economies.intermediary import chain, kernels, rules
+from abmbank.economies.intermediary.grid import AXES
+from abmbank.economies.intermediary.solution import Paths, Solution
+from abmbank.economies.intermediary.year import Draws, Expectations, Year, discounted_payoffs, firm_outcomes
+from abmbank.errors import InputError, suggestion
+from abmbank.population.draws import Streams
+from abmbank.solvers.time_iteration import present_value
+
+CHAINS, BURN_IN = 20, 500
+LONG_BOND_DECAY = 0.92
+"""The yearly decay of the payments of the safe bond behind Table III's term spread."""
+UNSETTLED = 1e-9
+"""A year whose `mismatch` is above this did not find the state that its own prices imply."""
+
+
+def long_run(solution: Solution, years: int = 200_000, seed: int = 0) -> Paths:
+    """Simulate about this many years, as 20 paths that each start 500 years earlier.
+
+    The exogenous states depend on the seed alone, so two policies meet the same luck.
+    """
+    if years < 2 * CHAINS:
+        raise InputError(f"years is {years}, but must be at least {2 * CHAINS}.")
+    first = np.full(CHAINS, chain.NORMAL)
+    states = _random_states(solution, first, BURN_IN + years // CHAINS, seed, "long run")
+    return Paths(solution.simulate(np.tile(solution.rest, (CHAINS, 1)), states).records[:, BURN_IN:])
+
+
+def impulse_response(
+    solution: Solution, state: str | None, years: int = 25, paths: int = 4_000, seed: int = 0
+) -> Paths:
+    """Simulate from normal years of the long run (year 0), with year 1 in a named state and chance after that.
+
+    With `state=None` year 1 is left to chance too, which gives the paths that the others are measured against.
+    """
+    if state is not None and state not in chain.NAMED_STATES:
+        known = chain.NAMED_STATES
+        raise InputError(f"state is {state!r}, but must be one of {', '.join(known)}.{suggestion(state, known)}")
+    history = long_run(solution, max(5 * paths, 1_000), seed)
+    normal = history.records[history["state"] == chain.NORMAL]
+    starts = normal[np.linspace(0, len(normal) - 1, paths).astype(int)]
+    forced = None if state is None else chain.NAMED_STATES[state]
+    states = _random_states(solution, np.full(paths, chain.NORMAL), years, seed, "impulse response", forced)
+    return _after(starts, solution.simulate(starts, states))
+
+
+def transition(before: Solution, after: Solution, years: int = 25, paths: int = 4_000, seed: int = 0) -> Paths:
+    """Simulate an unannounced, permanent change of policy in year 1, from the long run under the old one (year 0).
+
+    `transition(before, before)` gives the paths without the change, under the same luck.
+    """
+    history = long_run(before, max(5 * paths, 1_000), seed).records.reshape(-1, len(Paths.names))
+    starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
+    states = _random_states(after, Paths(starts)["state"].astype(int), years, seed, "transition")
+    return _after(starts, after.simulate(starts, states))
+
+
+def _after(starts: Floats, paths: Paths) -> Paths:
+    return Paths(np.concatenate([starts[:, None], paths.records], axis=1))
+
+
+def _random_states(
+    solution: Solution, states: Ints, years: int, seed: int, stream: str, forced: int | None = None
+) -> Ints:
+    matrix, generator = chain.transition_matrix(solution.parameters), Streams(seed).generator(stream)
+    path = np.empty((len(states), years), np.int64)
+    for year, uniforms in enumerate(generator.random((years, len(states)))):
+        path[:, year] = chain.next_states(matrix, states, uniforms) if year or forced is None else forced
+        states = path[:, year]
+    return path
+
+
+class Values(NamedTuple):
+    """What looks ahead, for each simulated year.
+
+    Attributes:
+        borrower: The constant consumption that borrowers like as much as their prospects (2.1).
+        saver: The same for savers.
+        long_bond_price: The price of a safe bond whose payments decay by 8% a year.
+        equity_return: The expected net return on banks' equity.
+    """
+
+    borrower: Floats
+    saver: Floats
+    long_bond_price: Floats
+    equity_return: Floats
+
+
+def values(solution: Solution, paths: Paths) -> Values:
+    """Value each year's prospects under the solution's policy."""
+    p, grid, ahead = solution.economy.constants, solution.grid, solution.transitions
+    chances = chain.transition_matrix(solution.parameters)[grid.nodes()[0]]
+    expect, equity_payoff = None, np.zeros(grid.size)
+    for state in range(chain.STATES):
+        columns = [kernels.NEXT_CAPITAL, kernels.NEXT_LEVERAGE + state, kernels.NEXT_NET_WORTH + state]
+        weights = grid.weights(np.full(grid.size, state), ahead[:, [*columns, kernels.NEXT_DEBT]])
+        value = weights @ solution.policies[:, -1]
+        failed, kept_shocks = np.vectorize(lambda worth: rules.bank_failures(p, worth))(value)
+        equity_payoff += chances[:, state] * ((1 - failed) * value + kept_shocks)
+        weights.data *= np.repeat(chances[:, state], np.diff(weights.indptr))
+        expect = weights if expect is None else expect + weights
+    assert expect is not None
+    at_years = grid.weights(*paths.points())
+
+    def along(column: Floats) -> Floats:
+        return np.asarray(at_years @ column).reshape(paths["state"].shape)
+
+    def utility(name: str, column: int, beta: float) -> Floats:
+        future = expect @ present_value(expect, (1 - beta) * np.log(solution.policies[:, column]), beta)
+        return np.exp((1 - beta) * np.log(paths[name]) + beta * along(future))
+
+    expected = dict(zip(Expectations._fields, solution.expectations.T, strict=True))
+    long_bond = present_value(expect, expected["safe_debt"], LONG_BOND_DECAY * p.beta_saver)
+    return Values(
+        borrower=utility("borrower_consumption", 0, p.beta_borrower),
+        saver=utility("saver_consumption", 1, p.beta_saver),
+        long_bond_price=paths["saver_consumption"] * along(long_bond),
+        equity_return=along(equity_payoff) / (paths["borrower_consumption"] * along(expected["bank_value"])) - 1,
+    )
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How good a solution is along a simulated path. Shares are fractions of the years.
+
+    Attributes:
+        euler_errors: For each of the seven expectations, the mean, 99th percentile and maximum of the relative gap
+            between the solution's and the one found by solving all ten next years exactly.
+        failed_nodes: Nodes of the grid with no solution.
+        off_grid: For each state, the share in which it lies beyond the grid, whose edge then stands in for it.
+        at_floor: The share in which the government must lift banks' net worth to its floor.
+        unsettled: The share in which no state was found that the year's own prices bear out.
+    """
+
+    euler_errors: dict[str, tuple[float, float, float]]
+    failed_nodes: int
+    off_grid: dict[str, float]
+    at_floor: float
+    unsettled: float
+
+
+def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed: int = 0) -> Accuracy:
+    """Check a solution over a long run, with Euler errors in a sample of its years."""
+    history = long_run(solution, years, seed)
+    records = history.records.reshape(-1, len(Paths.names))
+    now = Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)])
+    outcomes = np.tile(np.arange(chain.STATES), sample)[:, None]
+    ahead = solution.simulate(np.repeat(now.records, chain.STATES, axis=0), outcomes).records[:, 0]
+    terms = np.array([_payoffs(solution.economy, Year(*record)) for record in ahead.tolist()])
+    states, points = now.points()
+    chances = chain.transition_matrix(solution.parameters)[states]
+    exact = np.einsum("ys,yse->ye", chances, terms.reshape(sample, chain.STATES, -1))
+    errors = np.abs(exact / (solution.grid.weights(states, points) @ solution.expectations) - 1)
+    summary = zip(errors.mean(axis=0), np.quantile(errors, 0.99, axis=0), errors.max(axis=0), strict=True)
+    beyond = solution.grid.overshoot(history.points()[1]) > 1e-9
+    return Accuracy(
+        euler_errors={
+            name: (float(mean), float(tail), float(most))
+            for name, (mean, tail, most) in zip(Expectations._fields, summary, strict=True)
+        },
+        failed_nodes=solution.convergence.failed_nodes,
+        off_grid=dict(zip(AXES, beyond.mean(axis=0).tolist(), strict=True)),
+        at_floor=float(np.mean(history["recapitalisation"] > 0)),
+        unsettled=float(np.mean(history["mismatch"] > UNSETTLED)),
+    )
+
+
+def _payoffs(economy: kernels.Economy, year: Year) -> Expectations:
+    p, state, prices = economy.constants, int(year.state), (year.capital_price, year.bond_price)
+    amounts, dispersion = (year.output, year.capital, year.wages, year.bonds), economy.states[state, chain.DISPERSION]
+    firms = firm_outcomes(p, economy.gamma, state, dispersion, amounts, prices, Draws())
+    choices = year.borrower_consumption, year.saver_consumption, 1 - p.issuance_cost * year.issuance
+    return discounted_payoffs(p, firms, year.output, year.capital, (*choices, *prices, year.bank_value))
