@@ -23,15 +23,23 @@ def usable_memory() -> int:
     return total
 
 
-def check_memory(settings: Scenario) -> None:
-    """Raise an `InputError` that names the key to lower, if the scenario needs more memory than there is."""
+def _needs(settings: Scenario) -> dict[str, int]:
+    """Return the bytes of one copy of the state, by the key that asks for them."""
     banks, interbank = settings.population.banks, settings.interbank
     needs = {f"population.{key}": size for key, size in settings.population.bytes_needed(BYTES_PER_AGENT).items()}
-    needs["population.banks"] = banks * BYTES_PER_BANK
     lenders = banks if interbank.topology == "complete" else min(interbank.degree, banks)
-    needs["population.banks"] += banks * lenders * BYTES_PER_LINK
+    return needs | {"population.banks": banks * (BYTES_PER_BANK + lenders * BYTES_PER_LINK)}
+
+
+def memory_needed(settings: Scenario) -> int:
+    """Return an upper estimate of the bytes that a run needs, with its snapshots."""
     copies = 2 + len(set(settings.output.snapshots))
-    needed, usable = sum(needs.values()) * copies + settings.periods * BYTES_PER_PERIOD, usable_memory()
+    return sum(_needs(settings).values()) * copies + settings.periods * BYTES_PER_PERIOD
+
+
+def check_memory(settings: Scenario) -> None:
+    """Raise an `InputError` that names the key to lower, if the scenario needs more memory than there is."""
+    needs, needed, usable = _needs(settings), memory_needed(settings), usable_memory()
     if needed > usable:
         key = max(needs, key=needs.__getitem__)
         also = " or interbank.degree, or use a sparse topology" if key == "population.banks" else ""

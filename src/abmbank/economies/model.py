@@ -81,7 +81,7 @@ class EconomyModel(ColumnModel, Generic[S]):
         self._warned: set[str] = set()
         self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in ("period", *self._columns)})
         self.populate()
-        self.check_agent_classes()
+        self.start_custom_agents()
 
     @abstractmethod
     def populate(self) -> None:

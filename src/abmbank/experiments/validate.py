@@ -78,7 +78,7 @@ def check_figures(name: str) -> list[dict[str, Any]]:
     economy = get_economy(name)
     values = economy.figures()
     blank = {"expected": [""], "tolerance": [""]}
-    targets = pd.read_csv(economy.targets, keep_default_na=False, na_values=blank, float_precision="round_trip")
+    targets = pd.read_csv(economy.targets, keep_default_na=False, na_values=blank)
     rows = [{str(key): cell for key, cell in row.items()} for row in targets.to_dict("records")]
     return [_judged(row | {"economy": name, "value": float(values[row["id"]])}) for row in rows]
 

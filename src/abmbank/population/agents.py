@@ -8,6 +8,7 @@ import numpy as np
 
 from abmbank.arrays import Array, Ints, Table
 from abmbank.errors import InputError
+from abmbank.population.sizes import evenly_spaced
 
 V = TypeVar("V")
 
@@ -88,7 +89,7 @@ class Population(Generic[A]):
         if unknown := columns.keys() - declared.keys():
             raise KeyError(f"{agent_class.__name__} declares no column {sorted(unknown)}")
         self.columns: Table = {
-            key: np.require(columns[key], column.dtype, "CW") if key in columns else np.zeros(size, column.dtype)
+            key: np.require(columns[key], column.dtype, ["C", "W"]) if key in columns else np.zeros(size, column.dtype)
             for key, column in declared.items()
         }
         self._agents: dict[int, A] = {}
@@ -141,16 +142,20 @@ class Population(Generic[A]):
             if count > len(free) + len(set(self._custom.values())):
                 raise InputError(f"agents: the shares given for {self.name} add up to more than 1.")
             count = min(count, len(free))
-            return free[((np.arange(count) + 0.5) * len(free) / max(count, 1)).astype(int)]
+            return free.take(evenly_spaced(count, len(free)))
         rows = np.asarray(where)
         if len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
             raise InputError(f"agents: the rows of {label} must be whole numbers from 0 to {self._size - 1}.")
         return rows
 
+    def custom_agents(self) -> list[A]:
+        """Return the agents of users' classes, by row."""
+        return [self[row] for row in sorted(self._custom)]
+
     def overriding(self, method: str) -> list[A]:
         """Return the agents whose class overrides this method. Only they leave the fast path."""
         if method not in self._overriding:
             standard = getattr(self.agent_class, method)
-            rows = [row for row, custom in self._custom.items() if getattr(custom, method) is not standard]
-            self._overriding[method] = [self[row] for row in sorted(rows)]
+            custom = self.custom_agents()
+            self._overriding[method] = [agent for agent in custom if getattr(type(agent), method) is not standard]
         return self._overriding[method]

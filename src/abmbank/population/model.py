@@ -40,8 +40,10 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         self._unlisted.append(population)
         return population
 
-    def check_agent_classes(self) -> None:
-        """Refuse a user's class that belongs to none of the populations."""
+    def start_custom_agents(self) -> None:
+        """Make the agents of users' classes, now that the starting state stands. Refuse a class that fits nowhere."""
+        for population in self.populations.values():
+            population.custom_agents()
         for stray in self._unassigned:
             known = ", ".join(population.agent_class.__name__ for population in self.populations.values())
             raise InputError(f"agents: {getattr(stray, '__name__', stray)!r} must be a subclass of one of {known}.")
@@ -55,7 +57,7 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
             self._next_id += 1
 
     def _register(self, agent: Any, unique_id: int) -> None:
-        super().register_agent(agent)
+        super().register_agent(agent)  # type: ignore[no-untyped-call,unused-ignore]
         agent.unique_id = unique_id
 
     def _list_agents(self) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from abmbank.arrays import Floats
+from abmbank.arrays import Floats, Ints
 from abmbank.threads import over_chunks
 
 
@@ -21,6 +21,11 @@ def lognormal_sizes(count: int, sigma: float, total: float = 1.0) -> Floats:
 
     sizes *= total / sum(over_chunks(fill, count))
     return sizes
+
+
+def evenly_spaced(count: int, size: int) -> Ints:
+    """Return `count` of the rows 0 to `size - 1`, spread evenly, and so over all sizes of agent."""
+    return (2 * np.arange(count) + 1) * size // (2 * max(count, 1))
 
 
 def column_total(values: Floats) -> float:

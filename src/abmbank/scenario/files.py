@@ -64,6 +64,7 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8"
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
         # A comment in a legacy code page changes nothing, whichever page it is.
         data = re.sub(rb"(?m)^([^\"'#\r\n]*)#[^\r\n]*", rb"\1", data) if not _is_utf8(data) else data
     try:

@@ -26,7 +26,7 @@ from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
-from abmbank.population.sizes import column_total, lognormal_sizes
+from abmbank.population.sizes import column_total, evenly_spaced, lognormal_sizes
 
 
 class _Lending(NamedTuple):
@@ -70,7 +70,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
 
         in_loans = min(max(round(self.settings.parameters.labour_loan * counts.workers), 1), counts.workers - 1)
         sector = np.zeros(counts.workers, dtype=bool)
-        sector[((np.arange(in_loans) + 0.5) * (counts.workers / in_loans)).astype(int)] = True
+        sector[evenly_spaced(in_loans, counts.workers)] = True
         efficiency = lognormal_sizes(counts.workers, counts.worker_sigma)
         self.workers = add("worker", Worker, counts.workers, efficiency=efficiency, in_loan_sector=sector)
 
@@ -228,7 +228,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         payout = self.banks["payout"]
         earned: float | Floats = float(payout.sum()) / lending.investor_capital
         if self._stakes is not None:
-            earned = self._stakes @ (payout / np.maximum(lending.capital, 1e-300))
+            earned = np.asarray(self._stakes @ (payout / np.maximum(lending.capital, 1e-300)))
         key, safe = self.streams.key("depreciation", self.period), interest * prices.rental_rate
         investors = people.save(self.investors, earned, after.beta_investor, after.delta, 0.0, key)
         spread = counts.depreciation_spread

@@ -1,5 +1,7 @@
 """Which investors own which banks."""
 
+import math
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
@@ -25,7 +27,7 @@ def _owner_counts(sizes: Floats, investors: int, stakes: int) -> Ints:
     weights = np.maximum(sizes, 1e-12 * sizes.max())
 
     def wanted(log_scale: float) -> Floats:
-        return np.clip(np.exp(log_scale) * weights, 1, investors)
+        return np.clip(math.exp(log_scale) * weights, 1, investors)
 
     low, high = -np.log(weights.max()) - 1, np.log(investors / weights.min()) + 1
     exact = wanted(brentq(lambda log_scale: float(wanted(log_scale).sum()) - stakes, low, high, xtol=1e-14))

@@ -62,7 +62,8 @@ def leverage_limit(gamma: X, capacity: float) -> X:
     `capacity` is what a unit of loans raises at the central bank: `(1 - haircut) * loan_mean / safe`. From
     `gamma` up there is no limit, and a very large number stands for it.
     """
-    return gamma / np.maximum(gamma - capacity, 1e-100)  # type: ignore[no-any-return,unused-ignore]
+    gap = gamma - capacity
+    return gamma / (gap * (gap > 0) + 1e-100)
 
 
 def equity_value(leverage: X, loan_return: float, safe: float) -> X:

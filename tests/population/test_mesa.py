@@ -1,0 +1,185 @@
+"""The model as a Mesa user would drive it."""
+
+import gc
+import pickle
+import weakref
+
+import mesa
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from abmbank import InputError
+from abmbank.economies.haircut import Bank, CentralBank, HaircutModel, Household, Investor, LoanFirm
+
+SMALL = {"households": 40, "investors": 10, "workers": 20, "banks": 8, "bond_firms": 3}
+
+
+def small(**keys):
+    return HaircutModel(population=SMALL, **{"periods": 5, "policy": {"haircut": "D"}} | keys)
+
+
+def played(model):
+    model.run_model()
+    return model.datacollector.get_model_vars_dataframe()
+
+
+def test_agents_are_mesa_agents_with_stable_ids():
+    model = small()
+    seventh = model.households[7]
+    agents = list(model.agents)
+    assert len(agents) == 40 + 10 + 20 + 3 + 8 + 8 + 2
+    assert all(isinstance(agent, mesa.Agent) for agent in agents)
+    assert [agent.unique_id for agent in agents] == list(range(1, len(agents) + 1))
+    assert agents[7] is seventh
+    assert mesa.Agent(model).unique_id == len(agents) + 1
+    assert len(model.agents) == len(agents) + 1
+
+
+def test_no_objects_are_made_until_asked_for():
+    model = small()
+    model.run_model()
+    assert not any(isinstance(item, Household) and item.model is model for item in gc.get_objects())
+
+
+def test_agent_sets_read_and_write_the_columns():
+    model = small()
+    model.step()
+    households = model.agents_by_type[Household]
+    assert households.agg("capital", np.sum) == pytest.approx(model.households["capital"].sum())
+    rich = households.select(lambda agent: agent.capital > 2)
+    assert len(rich) == (model.households["capital"] > 2).sum() > 0
+    assert len(model.agents.select(agent_type=Bank).sort("loans")) == 8
+    rich.set("capital", 1.0)
+    total = sum(households.get("capital"))
+    model.step()
+    assert model.aggregates["household_capital"] == pytest.approx(total)
+    assert total < 40
+
+
+def test_data_collector_with_model_and_agent_reporters():
+    model = small()
+    model.datacollector = mesa.DataCollector(
+        model_reporters={"output": lambda m: m.aggregates["output"]},
+        agenttype_reporters={Bank: {"loans": "loans"}},
+    )
+    for _ in range(3):
+        model.step()
+    loans = model.datacollector.get_agenttype_vars_dataframe(Bank)["loans"].groupby("Step").sum()
+    expected = played(small())[:3]
+    assert loans.tolist() == pytest.approx(expected["credit"].tolist())
+    assert model.datacollector.get_model_vars_dataframe()["output"].tolist() == expected["output"].tolist()
+
+
+def test_batch_run():
+    grid = {"population": [SMALL], "periods": 4, "policy.haircut": [0.12, 0.3], "seed": [1, 2]}
+    rows = pd.DataFrame(mesa.batch_run(HaircutModel, grid, display_progress=False))
+    assert len(rows) == 4
+    for row in rows.to_dict("records"):
+        alone = played(small(periods=4, seed=row["seed"], policy={"haircut": row["policy.haircut"]}))
+        assert (row["period"], row["output"]) == (3, alone["output"][3])
+
+
+def test_a_subclass_changes_its_own_rows_only():
+    class Spendthrift(Household):
+        def save(self, wealth):
+            return 0.5 * wealth
+
+    plain, mixed = small(), small(agents={Spendthrift: 0.25})
+    plain.step(), mixed.step()
+    rows = [agent.row for agent in mixed.agents_by_type[Spendthrift]]
+    assert len(rows) == 10
+    expected = plain.households["capital"].copy()
+    expected[rows] *= 0.5 / plain.settings.parameters.beta_household
+    np.testing.assert_allclose(mixed.households["capital"], expected, rtol=1e-14)
+    assert played(mixed)["books_residual"].max() < 1e-12
+
+
+def test_python_rules_equal_the_compiled_ones():
+    classes = {}
+    rules = {Household: "save", Investor: "save", Bank: "choose_leverage", LoanFirm: "realize_productivity"}
+    for parent, rule in (rules | {CentralBank: "set_haircut"}).items():
+        method = getattr(parent, rule)
+        classes[type("Same", (parent,), {rule: lambda *args, method=method: method(*args)})] = 1.0
+    keys = {"parameters": {"eta": 0.8}}
+    slow, fast = (played(small(agents=agents, **keys)).drop(columns="regime") for agents in (classes, None))
+    pd.testing.assert_frame_equal(slow, fast, rtol=1e-11, atol=1e-12)
+
+
+def test_prudent_banks_survive_and_the_loan_market_still_clears():
+    class Prudent(Bank):
+        def choose_leverage(self, limit):
+            return min(limit, 3)
+
+    model = small(agents={Prudent: [0, 1]}, shocks=[{"start": 0, "surprise": True, "set": {"eta": 0}}])
+    model.step()
+    assert model.banks["leverage"][:2].tolist() == [3, 3]
+    assert model.banks["default_round"].tolist() == [-1, -1, 0, 0, 0, 0, 0, 0]
+    assert model.aggregates["books_residual"] < 1e-12
+
+
+def test_a_subclass_can_keep_state_and_step():
+    class Diarist(Household):
+        def __init__(self, model):
+            super().__init__(model)
+            self.history = [self.capital]
+
+        def step(self):
+            self.history.append(self.capital)
+
+    model = small(agents={Diarist: [3]})
+    model.run_model()
+    assert model.households[3].history[::5] == [small().households[3].capital, model.households["capital"][3]]
+
+
+class Greedy(Household):
+    def save(self, wealth):
+        return 2 * wealth
+
+
+@pytest.mark.parametrize(
+    ("agents", "message"),
+    [
+        ({Greedy: [0]}, "from 0 to its wealth"),
+        ({Greedy: 25}, "a share from 0 to 1"),
+        ({Greedy: [40]}, "from 0 to 39"),
+        ({dict: 0.5}, "must be a subclass"),
+    ],
+)
+def test_bad_subclasses_are_refused(agents, message):
+    with pytest.raises(InputError, match=message):
+        small(agents=agents).step()
+
+
+def test_a_networkx_graph_names_and_joins_the_banks():
+    graph = nx.DiGraph([("Avon", "Brook"), ("Brook", "Cliff"), ("Cliff", "Avon")])
+    shocks = [{"start": 0, "fail": {"banks": ["Avon"]}}]
+    model = small(network=graph, interbank={"guaranteed": False}, shocks=shocks)
+    model.step()
+    losses = model.settlement.losses()
+    assert (losses["lender"][0], losses["borrower"][0]) == ("Cliff", "Avon")
+
+
+def test_a_finished_model_is_freed():
+    model = small()
+    model.run_model()
+    assert len(model.agents) > 0
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
+
+
+def test_a_pickled_model_goes_on_alike():
+    model = small()
+    model.step()
+    copy = pickle.loads(pickle.dumps(model))
+    pd.testing.assert_frame_equal(played(copy), played(model), check_exact=True)
+
+
+def test_stepping_past_the_end_is_refused():
+    model = small(periods=1)
+    model.step()
+    with pytest.raises(InputError, match="more periods"):
+        model.step()

@@ -1,0 +1,29 @@
+import threading
+
+import pytest
+
+from abmbank import InputError, threads
+
+
+def test_chunks_cover_the_rows_in_order_on_several_threads(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    both_running = threading.Barrier(2, timeout=60)
+
+    def work(rows):
+        if rows.start < 20:
+            both_running.wait()
+        return rows.start, rows.stop
+
+    with threads.use_threads(2):
+        assert threads.over_chunks(work, 45, 10) == [(0, 10), (10, 20), (20, 30), (30, 40), (40, 45)]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_an_error_in_a_chunk_reaches_the_caller(count):
+    with threads.use_threads(count), pytest.raises(ZeroDivisionError):
+        threads.over_chunks(lambda rows: 1 / (rows.start - 50), 100, 10)
+
+
+def test_zero_threads_are_refused():
+    with pytest.raises(InputError, match="1 or more"), threads.use_threads(0):
+        pass
