@@ -43,9 +43,7 @@ def growth(error=0.0):
 
 
 def pricing(discount=0.9, rho=0.5):
-    return solve_first_order(
-        SteadyState(PRICING, {"discount": discount, "rho": rho}, {"price": 0, "dividend": 0})
-    )
+    return solve_first_order(SteadyState(PRICING, {"discount": discount, "rho": rho}, {"price": 0, "dividend": 0}))
 
 
 def exact_capital(capital, shock, periods):
@@ -140,9 +138,7 @@ def test_band_pass_variances_of_white_noise_and_a_random_walk():
     series, trends = {"noise": {"price": 1}, "walk": {}}, {"walk": {"price": 1}}
     found = band_pass_moments(pricing(), {"noise": 1}, series, trends=trends)
     assert found.variance("noise") == pytest.approx(2 / 6 - 2 / 32)
-    assert found.variance("walk") == pytest.approx(
-        (1 / np.tan(np.pi / 32) - 1 / np.tan(np.pi / 6)) / 2 / np.pi
-    )
+    assert found.variance("walk") == pytest.approx((1 / np.tan(np.pi / 32) - 1 / np.tan(np.pi / 6)) / 2 / np.pi)
 
 
 @given(st.floats(0.05, 5), st.floats(-2, 2), st.booleans())

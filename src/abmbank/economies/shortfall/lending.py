@@ -20,7 +20,7 @@ from abmbank.threads import over_chunks
 _SLIVER = 1e-12
 """No loan is made for less than this share of a bank's need or means: it would be a rounding error."""
 _POINTS = 4_096
-_GROUPS = 4
+_GROUPS = 8
 _TILT_SHIFT, _TILT_SPREAD = 1.5, 1.5
 
 
@@ -90,8 +90,8 @@ class PooledStress:
         from scipy.stats import qmc
 
         points = ndtri(qmc.Sobol((1 + _GROUPS) * (1 + borrowers), bits=52, seed=0).random(_POINTS)).T
-        points = points.reshape(1 + _GROUPS, 1 + borrowers, _POINTS)
-        draws = correlated(points[:, 1:], points[:, :1], correlation)
+        groups = points.reshape(1 + _GROUPS, 1 + borrowers, _POINTS)
+        draws = correlated(groups[:, 1:], groups[:, :1], correlation)
         deviation = np.sqrt(correlation + (1 - correlation) / borrowers)
         average = draws[0].mean(axis=0) / deviation
         tilted = _TILT_SPREAD * average - _TILT_SHIFT
@@ -118,7 +118,9 @@ class PooledStress:
         )
         deficits = contracts.net_deposits - receipts
         house, member = np.divmod(loans.borrower, self._borrowers)
-        group = np.where(house == loans.lender, 0, 1 + house % _GROUPS)
+        # A lender's outside loans are consecutive, so counting their groups keeps those groups apart.
+        turn = np.cumsum(np.diff(house, prepend=0) != 0)
+        group = np.where(house == loans.lender, 0, 1 + turn % _GROUPS)
         coordinates = loans.lender, group * self._borrowers + member
         books = csr_array((loans.share, coordinates), shape=(lenders, len(deficits)))
 

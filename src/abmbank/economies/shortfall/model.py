@@ -261,4 +261,6 @@ def _shares(agents: Population[Any], column: str) -> Floats:
 
 def _stake(banks: Population[Any], booked: Floats) -> Floats:
     """Return each bank's equity over what it had when it lent: one, unless a user has changed it."""
-    return np.divide(_checked(banks, "equity"), booked, out=np.ones(len(booked)), where=booked > 0)
+    stake = np.ones(len(booked))
+    np.divide(_checked(banks, "equity"), booked, out=stake, where=booked > 0)
+    return stake

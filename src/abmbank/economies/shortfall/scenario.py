@@ -13,7 +13,7 @@ from abmbank.scenario.schema import (
     Count,
     Interbank,
     Population,
-    Scenario,
+    RiskyScenario,
     Section,
     Share,
     Shock,
@@ -63,7 +63,7 @@ class Initial(Section):
     )
 
 
-class ShortfallScenario(Scenario):
+class ShortfallScenario(RiskyScenario):
     """A run of the shortfall economy."""
 
     settable: ClassVar = ("requirement", *Terms._fields)
@@ -71,17 +71,11 @@ class ShortfallScenario(Scenario):
 
     economy: Literal["shortfall"] = "shortfall"
     calibration: Literal["euro"] = Field("euro", description="The euro area, 1985 to 2007.")
-    aggregate_risk: bool = Field(False, description="Whether the exogenous processes also draw at random.")
     parameters: Parameters = Parameters()
     initial: Initial = Initial()
     population: ShortfallPopulation = ShortfallPopulation()
     interbank: ShortfallInterbank = ShortfallInterbank()
     policy: Policy = Policy()
-
-    @property
-    def has_aggregate_draws(self) -> bool:
-        """Whether the reference depends on the seed."""
-        return self.aggregate_risk
 
     @property
     def deposit_banks(self) -> int:

@@ -71,7 +71,7 @@ def _responses(solution: Solution) -> dict[str, float]:
     steady = solution.steady_state
     for kind in "merchant", "deposit":
         output = solution.path({f"{kind}_gap": -0.1 * steady["safe_rate"] * steady[f"{kind}_equity"]})["output"]
-        values[f"feedback_{kind}_equity"] = (output[1:8] < steady["output"] * (1 - 1e-9)).all()
+        values[f"feedback_{kind}_equity"] = output[1:8].max() < steady["output"] * (1 - 1e-9)
     return values
 
 
@@ -84,7 +84,7 @@ def _crises(solution: Solution) -> dict[str, float]:
 
 def _capital_rules() -> dict[str, float]:
     crises = {rule.replace("-", "_"): Solution(policy=Policy(rule=rule)).crisis() for rule in RULES}
-    values = {}
+    values: dict[str, float] = {}
     for rule, crisis in crises.items():
         prefix = f"rule_t7_{rule.removeprefix('smooth_')}" if "smooth" in rule else f"rule_t6_{rule}"
         values |= {f"{prefix}_trough_output": crisis["output"], f"{prefix}_peak_shortfall": crisis["shortfall"]}
