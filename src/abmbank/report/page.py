@@ -1,14 +1,19 @@
-"""The report of a result, as one HTML file."""
+"""The report of a result as one HTML file, and its summary for a notebook."""
 
-from markupsafe import Markup
-
-from abmbank.report.summary import summarize_run
+from abmbank.report.blocks import notebook_html, page_html
+from abmbank.report.openings import opening
 from abmbank.results.result import Result
 
 
 def render_report(result: Result) -> str:
     """Return the page of a run, a stress test or a sweep."""
-    lines = summarize_run(result) if result.kind == "run" else []
-    body = Markup().join(Markup("<dt>{}</dt><dd>{}</dd>").format(*line) for line in lines)
-    page = Markup('<!doctype html><meta charset="utf-8"><title>{0}</title><h1>{0}</h1><dl>{1}</dl>')
-    return str(page.format(result.manifest["name"], body))
+    from abmbank.report import run_page, stress_page
+
+    top = opening(result)
+    sections = {"run": run_page.sections, "stress": stress_page.sections}[result.kind](result)
+    return page_html(top, sections, result.manifest["versions"])
+
+
+def render_summary(result: Result) -> str:
+    """Return the top of that page, as a fragment."""
+    return notebook_html(opening(result), [name for name in result.tables if name.isidentifier()])

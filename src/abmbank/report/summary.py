@@ -1,81 +1,143 @@
-"""A result in a few plain sentences, for the terminal and the top of the report."""
+"""A run in a few plain sentences, for the terminal and the top of the report."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from abmbank.report.words import counted, listed, number, percent, plural, sentence_case, setting, spaced
 from abmbank.results.result import Result
 
-CASES = {
-    "no-shock": "without the shocks",
-    "guaranteed": "with interbank loans guaranteed",
-    "ring-fenced": "with ring-fenced books",
+
+class Case(NamedTuple):
+    """How a counterfactual is named: in a sentence, and as the topic of a comparison with it."""
+
+    words: str
+    topic: str
+
+
+_CASES = {
+    "no-shock": Case("without the shocks", "Cost of the shocks"),
+    "guaranteed": Case("with interbank loans guaranteed", "Cost of the network"),
+    "ring-fenced": Case("with ring-fenced books", "Effect of pooling"),
+    "static": Case("under a static requirement", "Effect of the rule"),
 }
-"""How each counterfactual of a run is named to readers."""
+
+
+def case_name(case: str) -> Case:
+    """Return the words for one of a run's counterfactuals."""
+    return _CASES.get(case, Case(f"in the case '{case}'", sentence_case(spaced(case))))
+
+
+def period_output(result: Result) -> float:
+    """Return the yardstick of a run's costs: the mean output of a period, without the shocks if that is known."""
+    headline = result.headline
+    return float(headline["cases"].get("no-shock", headline)["output"] / headline["periods"])
+
+
+def bank_count(result: Result) -> int:
+    """Return the number of banks of every type."""
+    periods = result.banks["period"]
+    return int((periods == periods.iloc[0]).sum())
+
+
+def describe_shock(shock: dict[str, Any], period_name: str) -> str:
+    """Return such words as "in quarters 10 to 11, by surprise, eta = 0.8"."""
+    first, last = shock["start"], shock["start"] + shock["length"] - 1
+    when = f"in {period_name} {first}" if first == last else f"in {plural(period_name)} {first} to {last}"
+    effects = [f"{key} is {setting(value)}" for key, value in shock["set"].items()]
+    if shock["impulse"]:
+        values = (f"{key} = {setting(value)}" for key, value in shock["impulse"].items())
+        effects.append(f"an unforeseen impulse arrives ({', '.join(values)})")
+    if fail := shock["fail"]:
+        if fail["largest"]:
+            who = "the largest bank" if fail["largest"] == 1 else f"the {fail['largest']:,} largest banks"
+        elif len(fail["banks"]) > 5:
+            who = counted(len(fail["banks"]), "bank")
+        else:
+            who = f"bank{'s' * (len(fail['banks']) > 1)} {listed(map(str, fail['banks']))}"
+        effects.append(f"the claims of {who} on firms become worthless")
+    return f"{when}{', after banks have lent' * bool(shock['surprise'] and shock['set'])}, {listed(effects)}"
 
 
 def summarize_run(result: Result) -> list[tuple[str, str]]:
-    """Return (topic, sentence) pairs: what was lost, who failed, what it cost, and who paid."""
-    economy, headline = result.manifest["economy"], result.headline
-    unit, calm = economy["period_name"], headline["cases"].get("no-shock")
-    period_output = (calm or headline)["output"] / headline["periods"]
-
-    def percent(amount: float) -> str:
-        return f"{100 * amount / period_output:,.2f}%"
-
-    def share(amount: float) -> str:
-        return f"{percent(amount)} of one {unit}'s output"
-
+    """Return (topic, sentence) pairs: what happened, what was lost, who failed, what it cost, and who paid."""
+    story = _Story(result)
     lines = []
     if not result.complete:
         lines.append(("Incomplete", f"{result.manifest['error']} The figures cover the periods before it."))
-    if calm is None:
-        why = "" if result.manifest["scenario"]["shocks"] else "; there is no shock to measure a loss against"
-        lines.append(("Output", f"{period_output:.4f} a {unit} on average{why}."))
-    else:
-        text = f"{share(abs(calm['output_lost']))} in all, against the same seed without the shocks"
-        if calm["trough_percent"] < 0:
-            text += f"; {-calm['trough_percent']:.2f}% down at the worst, in {unit} {calm['trough_period']}"
-        lines.append(("Output lost" if calm["output_lost"] >= 0 else "Output gained", f"{text}."))
-    lines.append(("Bank failures", _failures(result, calm)))
-    bill = share(headline["deposit_insurance"])
-    lines.append(
-        (
-            "Deposit insurance",
-            bill + (f" ({percent(calm['deposit_insurance'])} without the shocks)." if calm else "."),
+    if story.shocks:
+        lines.append(("Shock" if len(story.shocks) == 1 else "Shocks", story.shock()))
+    lines += [story.output(), ("Bank failures", story.failures())]
+    lines += [("Deposit insurance", story.insurance()), ("Who bore it", story.who_bore())]
+    return lines + [(case_name(case).topic, story.against(case)) for case in story.cases if case != "no-shock"]
+
+
+class _Story:
+    def __init__(self, result: Result) -> None:
+        self.result, self.headline, self.cases = result, result.headline, result.headline["cases"]
+        self.period: str = result.manifest["economy"]["period_name"]
+        self.shocks = result.manifest["scenario"]["shocks"]
+        self.calm: dict[str, Any] | None = self.cases.get("no-shock")
+
+    def _percent(self, amount: float, sign: str = "") -> str:
+        return percent(100 * amount / period_output(self.result), sign)
+
+    def _share(self, amount: float) -> str:
+        return f"{self._percent(amount)} of one {self.period}'s output"
+
+    def shock(self) -> str:
+        text = " ".join(f"{sentence_case(describe_shock(shock, self.period))}." for shock in self.shocks[:3])
+        return text + f" And {len(self.shocks) - 3:,} more." * (len(self.shocks) > 3)
+
+    def output(self) -> tuple[str, str]:
+        if self.calm is None:
+            why = "" if self.shocks else " There is no shock to measure a loss against."
+            return "Output", f"{number(period_output(self.result))} a {self.period} on average.{why}"
+        lost = self.calm["output_lost"]
+        text = f"{self._share(abs(lost))} in all, against the same seed without the shocks."
+        if self.calm["trough_percent"] < -1e-6:
+            trough, when = percent(-self.calm["trough_percent"]), self.calm["trough_period"]
+            text += f" At the trough, in {self.period} {when}, output is {trough} lower."
+        return "Output lost" if lost >= 0 else "Output gained", text
+
+    def failures(self) -> str:
+        headline, worst = self.headline, self.headline["worst_period"]
+        text = f"{headline['failed_alone']:,} alone and {headline['failed_by_contagion']:,} by contagion"
+        if self.calm is not None:
+            text += f" ({self.calm['failed_alone']:,} and {self.calm['failed_by_contagion']:,} without the shocks)"
+        if worst is not None:
+            rounds = self.result.defaults.loc[self.result.defaults["period"] == worst, "round"]
+            banks = counted(bank_count(self.result), "bank")
+            text += f". The worst {self.period} is {worst}: {len(rounds):,} of {banks} failed"
+            if rounds.max() > 0:
+                text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max():,}"
+        return f"{text}."
+
+    def insurance(self) -> str:
+        calm = f" ({self._percent(self.calm['deposit_insurance'])} without the shocks)" if self.calm else ""
+        return f"{self._share(self.headline['deposit_insurance'])}{calm}."
+
+    def who_bore(self) -> str:
+        payers, cost = sentence_case(self.result.manifest["economy"]["taxpayers"]), self.headline["public_cost"]
+        text = f"{payers} paid {self._share(cost) if cost else 'nothing'} for failed banks."
+        if "incidence" in self.result.tables:
+            sums = self.result.incidence.groupby("agent_type", sort=False).sum()
+            change = sums["consumption"] - sums["consumption_no_shock"] + sums["wealth"] - sums["wealth_no_shock"]
+            parts = (
+                f"{plural(str(name))} {'gained' if gap > 0 else 'lost'} {self._percent(abs(gap))}"
+                for name, gap in change.items()
+            )
+            text += f" In consumption plus final wealth, on the same scale, {listed(parts)} through the shocks."
+        return text
+
+    def against(self, case: str) -> str:
+        other, ours = self.cases[case], self.headline
+        failures = [figures["failed_alone"] + figures["failed_by_contagion"] for figures in (other, ours)]
+        text = (
+            f"{sentence_case(case_name(case).words)}, output would be {'higher' if other['output_lost'] >= 0 else 'lower'}"
+            f" by {self._share(abs(other['output_lost']))}, with {counted(failures[0], 'failure')} instead of "
+            f"{failures[1]:,}, and deposit insurance would pay {self._percent(other['deposit_insurance'])} instead of "
+            f"{self._percent(ours['deposit_insurance'])}."
         )
-    )
-    lines.append(("Who bore it", _who_bore(result, percent(headline["public_cost"]), period_output)))
-    for case, other in headline["cases"].items():
-        if case != "no-shock":
-            change = "less" if other["output_lost"] >= 0 else "more"
-            text = f"{share(abs(other['output_lost']))} {change} is produced than {CASES.get(case, case)}, where "
-            failures = other["failed_alone"] + other["failed_by_contagion"]
-            text += f"there are {failures:,} failures and deposit insurance pays {percent(other['deposit_insurance'])}."
-            lines.append(("Cost of the network" if case == "guaranteed" else "Against the paper", text))
-    return lines
-
-
-def _failures(result: Result, calm: dict[str, Any] | None) -> str:
-    headline, unit = result.headline, result.manifest["economy"]["period_name"]
-    text = f"{headline['failed_alone']:,} alone and {headline['failed_by_contagion']:,} by contagion"
-    if calm is not None:
-        text += f" ({calm['failed_alone']:,} and {calm['failed_by_contagion']:,} without the shocks)"
-    if (worst := headline["worst_period"]) is not None:
-        rounds = result.defaults.loc[result.defaults["period"] == worst, "round"]
-        banks = int((result.banks["period"] == worst).sum())
-        text += f". In the worst {unit}, {worst}, {len(rounds):,} of {banks:,} banks failed"
-        if rounds.max() > 0:
-            text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max()}"
-    return f"{text}."
-
-
-def _who_bore(result: Result, taxes: str, period_output: float) -> str:
-    economy = result.manifest["economy"]
-    text = f"{economy['taxpayers'].capitalize()} paid {taxes} in taxes for failed banks."
-    if "incidence" in result.tables:
-        sums = result.incidence.groupby("agent_type", sort=False).sum()
-        change = sums["consumption"] - sums["consumption_no_shock"] + sums["wealth"] - sums["wealth_no_shock"]
-        parts = ", ".join(
-            f"{str(name).replace('_', ' ')}s {100 * gap / period_output:+,.2f}%" for name, gap in change.items()
-        )
-        text += f" The shocks changed consumption plus final wealth, on the same scale, by: {parts}."
-    return text
+        if case == "ring-fenced" and other["deposit_insurance"] > ours["deposit_insurance"]:
+            removed = 100 * (1 - ours["deposit_insurance"] / other["deposit_insurance"])
+            text = f"Pooling removes {percent(removed)} of the shortfall. {text}"
+        return text

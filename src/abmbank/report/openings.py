@@ -1,0 +1,74 @@
+"""The top of each kind of report: its headline figures and sentences. Nothing here needs matplotlib."""
+
+from abmbank.errors import InputError
+from abmbank.report.blocks import Opening, Tile
+from abmbank.report.stress_summary import summarize_stress
+from abmbank.report.summary import bank_count, period_output, summarize_run
+from abmbank.report.words import counted, number, percent
+from abmbank.results.result import Result
+
+_MOST_WARNINGS = 8
+
+
+def opening(result: Result) -> Opening:
+    """Return the opening of a run, a stress test or a sweep."""
+    openings = {"run": _run, "stress": _stress}
+    if result.kind not in openings:
+        raise InputError(f"This abmbank has no report for a result of the kind '{result.kind}'. Upgrade it.")
+    return openings[result.kind](result)
+
+
+def notices(result: Result) -> list[tuple[str, str]]:
+    """Return what a reader must know before trusting a result's figures."""
+    warnings = list(dict.fromkeys(result.manifest.get("warnings", [])))
+    lines = [("Warning", text) for text in warnings[:_MOST_WARNINGS]]
+    if more := warnings[_MOST_WARNINGS:]:
+        lines.append(("Warnings", f"manifest.json lists {len(more):,} more."))
+    if not result.complete:
+        lines.insert(0, ("Incomplete", f"{result.manifest['error']} The figures cover the periods before it."))
+    return lines
+
+
+def _run(result: Result) -> Opening:
+    headline, keys, economy = result.headline, result.manifest["scenario"], result.manifest["economy"]
+    period, calm, yardstick = economy["period_name"], headline["cases"].get("no-shock"), period_output(result)
+    of_output, failed = f"of one {period}'s output", headline["failed_alone"] + headline["failed_by_contagion"]
+    output = Tile("Output", number(yardstick), f"goods a {period}, on average")
+    if calm is not None:
+        lost = calm["output_lost_percent"]
+        output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, over the run")
+    usual = f"; {calm['failed_alone'] + calm['failed_by_contagion']:,} without the shocks" if calm else ""
+    tiles = [output, Tile("Bank failures", f"{failed:,}", f"{headline['failed_by_contagion']:,} by contagion{usual}")]
+    if (worst := headline["worst_period"]) is not None:
+        most, banks = int((result.defaults["period"] == worst).sum()), bank_count(result)
+        tiles.append(Tile(f"The worst {period}", f"{most / banks:.1%}", f"of banks fail in {period} {worst}"))
+    tiles.append(Tile("Deposit insurance", percent(100 * headline["deposit_insurance"] / yardstick), of_output))
+    length = f"{headline['periods']:,} of " * (not result.complete) + counted(keys["periods"], period)
+    subtitle = (
+        f"A run of the {economy['name']} economy of {economy['paper']}: {counted(bank_count(result), 'bank')}, "
+        f"{length}, seed {keys['seed']}"
+    )
+    lines = [line for line in summarize_run(result) if line[0] != "Incomplete"]
+    return Opening(result.manifest["name"], subtitle, tiles, lines, notices(result))
+
+
+def _stress(result: Result) -> Opening:
+    headline, network = result.headline, result.manifest["network"]
+    first = " (first network)" * (network["networks"] > 1)
+    equity, lost = headline["equity_before"], headline["shareholder_loss"]
+    rounds = f", up to round {headline['last_round']:,}" * (headline["last_round"] > 0)
+    tiles = [
+        Tile("Banks that fail", f"{headline['failed']:,}", f"of {headline['banks']:,}{first}"),
+        Tile("By contagion", f"{headline['failed_by_contagion']:,}", f"and {headline['failed_alone']:,} alone{rounds}"),
+        Tile("Owners lose", number(lost), f"{lost / equity:.1%} of all equity" if equity > 0 else ""),
+        Tile("Outside creditors lose", number(headline["outside_loss"]), "depositors or their insurer, among others"),
+    ]
+    estimate = [("The network is an estimate", "It was reconstructed from each bank's totals, and is not data.")]
+    subtitle = f"A stress test of {counted(headline['banks'], 'bank')}. Amounts are in the unit of the input"
+    return Opening(
+        result.manifest["name"],
+        subtitle,
+        tiles,
+        summarize_stress(result),
+        estimate * network["estimated"] + notices(result),
+    )

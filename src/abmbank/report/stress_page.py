@@ -1,0 +1,179 @@
+"""The report of a stress test, and its charts. A chart is None if its question was not asked."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from abmbank.report import cascade_charts, drawing
+from abmbank.report.blocks import Section, Table, settings_table
+from abmbank.report.cascades import Cascade, Cascades
+from abmbank.report.charts import ALONE, BLUE, CONTAGION, GREY, PALE, RED, SKY, Chart, Key, Panel
+from abmbank.report.explorer import ROUNDS, explorer
+from abmbank.report.words import dotted, sentence_case
+from abmbank.results.result import Result
+
+UNIT = "the unit of the input"
+_AMOUNT = "Amount, in the input's unit"
+_RANKED, _TABLED = 15, 200
+_BEARERS = (Key("Owners", BLUE, "area"), Key("Outside creditors", RED, "area"))
+
+
+def sections(result: Result) -> list[Section]:
+    """Return what follows the summary."""
+    cascades, banks, networks = Cascades(result), result.headline["banks"], result.manifest["network"]["networks"]
+    cascade = cascades[0]
+    debtrank = result.manifest["options"]["rule"] == "debtrank"
+    rounds = (
+        "Banks in round 0 lose all their equity to the shock itself. Under DebtRank a bank passes on losses before it "
+        "fails, so a later failure can be due to banks that survive."
+    )
+    story = [
+        (rounds if debtrank else ROUNDS) + f" This is the first of {networks:,} estimated networks." * (networks > 1),
+        explorer(cascades, None, UNIT, banks),
+        *((failures(cascade), cascade_charts.network(cascade, "", banks)) if cascades.failures else ()),
+    ]
+    settings = dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
+    return [
+        Section("The cascade", story),
+        Section("Who loses", [losses(result)]),
+        Section("Over many networks", [ensemble(result)]),
+        Section("Which banks matter", [importance(result), _ranking(result)]),
+        Section("What if", [what_if(result), _cases(result)]),
+        Section(
+            "The settings",
+            [
+                settings_table("Inputs and options", dict(list(settings.items())[:_TABLED]), folded=False),
+                f"And {len(settings) - _TABLED:,} more, in manifest.json." * (len(settings) > _TABLED),
+            ],
+        ),
+    ]
+
+
+def failures(cascade: Cascade) -> Chart:
+    """Return the failures by round."""
+    return Chart("Failures by round", cascade_charts.by_round(cascade, "", UNIT), cascade_charts.FAILURE_KEYS)
+
+
+def losses(result: Result) -> Chart:
+    """Return where the losses come from, who bears them, and the banks at which they are largest."""
+    headline, banks = result.headline, result.banks
+    further = "Liquidation" if result.manifest["options"]["rule"] == "clearing" else "Further write-downs"
+    sources = {"The shock": "shock_loss", "Fire sales": "markdown", further: "liquidation_cost"}
+    amounts = np.array([headline[key] for key in (*sources.values(), "shareholder_loss", "outside_loss")])
+    bar = np.arange(len(amounts))
+    parts = [amounts * (bar < 3), amounts * (bar == 3), amounts * (bar == 4)]
+    names = [*sources, *(key.label for key in _BEARERS)]
+    flow = partial(drawing.ranked_bars, names=names, parts=parts, colours=(GREY, BLUE, RED))
+    borne = [banks[name].to_numpy() for name in ("shareholder_loss", "outside_loss")]
+    top = np.argsort(-(borne[0] + borne[1]), kind="stable")[:_RANKED]
+    largest = partial(
+        drawing.ranked_bars,
+        names=banks["bank"].iloc[top].tolist(),
+        parts=[part[top] for part in borne],
+        colours=(BLUE, RED),
+    )
+    height = drawing.bars_height(max(len(top), len(names)))
+    panels = [
+        Panel("Where losses come from, and who bears them", flow, _AMOUNT, height=height),
+        Panel("The banks at which most is lost", largest, _AMOUNT, height=height),
+    ]
+    caption = (
+        "The three sources add up to what owners and outside creditors bear. Unpaid loans only move losses around."
+    )
+    return Chart("The losses", panels, [Key("Source of losses", GREY, "area"), *_BEARERS], caption, wide=True)
+
+
+def importance(result: Result) -> Chart | None:
+    """Return the banks whose failure does most damage, and those most often brought down."""
+    if "importance" not in result.tables:
+        return None
+
+    def panel(title: str, column: str, unit: str, colour: str) -> Panel:
+        top = result.importance.nlargest(_RANKED, column)
+        draw = partial(
+            drawing.ranked_bars, names=top["bank"].tolist(), parts=[top[column].to_numpy()], colours=[colour]
+        )
+        return Panel(title, draw, unit, height=drawing.bars_height(len(top)))
+
+    panels = [
+        panel("Damage that its failure does", "damage", _AMOUNT, BLUE),
+        panel("How often it is brought down", "brought_down", "Banks whose failure fails it", CONTAGION),
+    ]
+    caption = (
+        "Each bank is made to fail in turn, on top of the stress. Damage is what that adds to the losses of other "
+        f"banks' owners and outside creditors.{_means(result)}"
+    )
+    return Chart("Failing each bank in turn", panels, caption=caption, wide=True)
+
+
+def what_if(result: Result) -> Chart | None:
+    """Return the failures and losses of each case, side by side."""
+    if "what_if" not in result.tables:
+        return None
+    cases = result.what_if.head(2 * _RANKED)
+    names = [sentence_case(name) for name in cases["case"]]
+
+    def panel(title: str, unit: str, columns: dict[str, str]) -> Panel:
+        parts = [cases[name].to_numpy() for name in columns]
+        draw = partial(drawing.ranked_bars, names=names, parts=parts, colours=list(columns.values()))
+        return Panel(title, draw, unit, height=drawing.bars_height(len(names)))
+
+    panels = [
+        panel("Failures", "Banks", {"failed_alone": ALONE, "failed_by_contagion": CONTAGION}),
+        panel("Losses", _AMOUNT, {"shareholder_loss": BLUE, "outside_loss": RED, "rescue_cost": PALE}),
+    ]
+    keys = [*cascade_charts.FAILURE_KEYS, *_BEARERS, Key("Cost of the rescue", PALE, "area")]
+    return Chart("The same shock, with one thing changed", panels, keys, _means(result).strip(), wide=True)
+
+
+def ensemble(result: Result) -> Chart | None:
+    """Return the spread of outcomes over the estimated networks, and the banks that fail in most of them."""
+    if result.manifest["network"]["networks"] < 2:
+        return None
+
+    def spread(title: str, unit: str, column: str, factor: int = 1) -> Panel:
+        def draw(axes: Axes) -> None:
+            drawing.histogram(axes, factor * result.ensemble[column].to_numpy(), SKY)
+
+        return Panel(title, draw, unit, "Networks")
+
+    panels = [spread("Failures", "Banks", "failed"), spread("Outside creditors' loss", _AMOUNT, "outside_loss")]
+    if "reverse_shock" in result.ensemble and result.ensemble["reverse_shock"].notna().any():
+        panels.append(spread("Smallest shock that is enough", "Percent of assets lost", "reverse_shock", 100))
+    top = result.banks.nlargest(_RANKED, "default_frequency")
+    share = 100 * top["default_frequency"].to_numpy()
+    draw = partial(drawing.ranked_bars, names=top["bank"].tolist(), parts=[share], colours=[CONTAGION])
+    panels.append(
+        Panel("The banks that fail most often", draw, "Percent of networks", height=drawing.bars_height(len(top)))
+    )
+    caption = (
+        f"Each of the {len(result.ensemble):,} networks fits every bank's interbank totals, and meets the same stress."
+    )
+    return Chart("How much the unknown network matters", panels, caption=caption, wide=True)
+
+
+def _means(result: Result) -> str:
+    return " Figures are means over the networks." * (result.manifest["network"]["networks"] > 1)
+
+
+def _ranking(result: Result) -> Table | None:
+    if "importance" not in result.tables:
+        return None
+    columns = {"bank": "Bank", "rank": "Rank", "damage": "Damage", "failures": "Banks that it fails"}
+    columns["brought_down"] = "Banks that fail it"
+    rows = list(result.importance[list(columns)].head(_TABLED).itertuples(index=False))
+    caption = f"The first {_TABLED}; importance.csv has them all." * (len(result.importance) > _TABLED)
+    return Table("The ranking", list(columns.values()), rows, caption, folded=True)
+
+
+def _cases(result: Result) -> Table | None:
+    if "what_if" not in result.tables:
+        return None
+    columns = {"case": "Case", "failed_alone": "Failed alone", "failed_by_contagion": "Failed by contagion"}
+    columns |= {"shareholder_loss": "Owners lose", "outside_loss": "Outside creditors lose"}
+    columns |= {"unpaid": "Unpaid between banks", "rescue_cost": "Cost of the rescue"}
+    table = result.what_if[list(columns)].head(_TABLED)
+    rows = [(sentence_case(case), *figures) for case, *figures in table.itertuples(index=False)]
+    caption = f"The first {_TABLED}; what_if.csv has them all." * (len(result.what_if) > _TABLED)
+    return Table("The cases in figures", list(columns.values()), rows, caption)
