@@ -25,10 +25,8 @@ class Links:
             len(rows) and not 0 <= rows.min() <= rows.max() < size for rows in (self.lender, self.borrower)
         ):
             raise ValueError(f"Every loan needs a lender and a borrower among rows 0 to {size - 1}.")
-        self.start = np.zeros(size + 1, np.int32)
-        self.start[2:] = np.cumsum(np.bincount(self.borrower, minlength=size))[:-1]
-        self.order, self.creditor = np.empty_like(self.lender), np.empty_like(self.lender)
-        rounds.index_loans(self.borrower, self.lender, self.start, self.order, self.creditor)
+        self.start, self.order = np.zeros(size + 2, np.uint32), np.empty(len(self.lender), np.uint32)
+        rounds.index_loans(self.borrower, self.start, self.order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +106,7 @@ def clear(
     problem = rounds.Problem(
         start=links.start,
         order=links.order,
-        creditor=links.creditor,
+        lender=links.lender,
         amount=amount,
         collateral=collateral,
         secured=_column(np.atleast_1d(terms.secured), loans if np.ndim(terms.secured) else 1),
@@ -126,13 +124,13 @@ def clear(
         mark=bool(terms.mark),
         guaranteed=bool(terms.guaranteed),
     )
-    state = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
-    if not rounds.run_rounds(problem, state):
-        _finish_exactly(problem, state, cash)
+    state, scratch = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
+    if not rounds.run_rounds(problem, state, scratch):
+        _finish_exactly(problem, state, scratch, links.borrower, cash)
 
     failed = state.round >= 0
-    paid, unpaid = amount.copy(), np.zeros(size)
-    rounds.pay(problem, state, paid, unpaid)
+    paid, loss, unpaid = amount.copy(), np.zeros(loans), np.zeros(size)
+    rounds.pay(state, paid, loss, unpaid)
     markdown = (1 - state.sale[0]) * (value if terms.mark else value * failed)
     equity_after = equity - markdown - state.lost
     cost = failed * ((1 - terms.alpha) * (value - markdown) + (1 - terms.beta) * (claims - state.lost))
@@ -142,17 +140,17 @@ def clear(
     elif terms.recovery is not None:
         outside_loss, cost = share_remainder(failed * -equity_after, unpaid, outside)
     elif terms.senior:
-        outside_loss = np.where(state.short < 1 - rounds.TIE, 0.0, np.maximum(lacking, 0.0))
+        outside_loss = np.where(state.short[state.slot] < 1 - rounds.TIE, 0.0, np.maximum(lacking, 0.0))
     else:
-        outside_loss = state.short * outside
+        outside_loss = state.short[state.slot] * outside
     return Settlement(
         assets=assets,
         cash=cash,
         outside=outside,
         equity_before=equity_before,
         shock_loss=shock_loss,
-        fire_sale_loss=state.fire_sale_loss,
-        interbank_loss=state.interbank_loss,
+        fire_sale_loss=np.where(failed, state.fire_sale_loss, markdown),
+        interbank_loss=np.where(failed, state.interbank_loss, state.lost),
         equity_after=equity_after,
         default_round=state.round,
         outside_loss=outside_loss,
@@ -162,7 +160,7 @@ def clear(
         amount=amount,
         collateral=collateral,
         paid=paid,
-        loss=state.loss,
+        loss=loss,
         markdown=markdown,
     )
 
@@ -185,54 +183,41 @@ def _column(values: Floats, length: int) -> Floats:
     return column if column.flags.writeable else column.copy()
 
 
-def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
-    """Return the state in which every loan is paid in full."""
-    queue, batch, touched, failed = np.empty((4, size + 1), np.int32)
-    state = rounds.State(
-        round=np.full(size, -1, np.int32),
-        lost=np.zeros(size),
-        short=np.zeros(size),
-        deficit=np.zeros(size),
-        junior=np.zeros(size),
-        exposed=np.empty(loans),
-        loss=np.zeros(loans),
-        interbank_loss=np.zeros(size),
-        fire_sale_loss=np.zeros(size),
-        sale=np.array([1.0, 0.0]),
-        idle=np.zeros(size, np.uint8),
-        visits=np.zeros(size, np.int16),
-        queue=queue,
-        batch=batch,
-        touched=touched,
-        failed=failed,
-        tally=np.zeros(4, np.int64),
-    )
+def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rounds.Scratch]:
+    """Return the state in which every loan is paid in full. Memory that is never touched costs nothing."""
+    slot, bank, first, idle, visits, queue, touched, batch = np.zeros((8, size + 2), np.uint32)
+    lost, interbank, fire_sale, short, deficit, junior, gap, share, change = np.zeros((9, size + 1))
+    loan, debtor, creditor, inner_debtor, inner_creditor = np.empty((5, loans), np.uint32)
+    exposed, loss, weight = np.empty((3, loans))
+    default_round = np.full(size, -1, np.int32)
     if fail is not None:
-        rows = np.flatnonzero(fail)
-        state.round[rows], state.failed[: len(rows)], state.tally[rounds.FAILED] = 0, rows, len(rows)
-    return state
+        default_round[fail] = 0
+    state = rounds.State(
+        *(default_round, slot[:size], lost[:size], interbank[:size], fire_sale[:size]),
+        *(bank, first, short, deficit, junior, idle, visits),
+        *(loan, debtor, creditor, exposed, loss),
+        *(queue, touched, np.array([1.0, 0.0]), np.array([0, 0, 1, 0], np.int64)),
+    )
+    return state, rounds.Scratch(batch, gap, share, change, inner_debtor, inner_creditor, weight)
 
 
-def _finish_exactly(p: rounds.Problem, s: rounds.State, cash: Floats) -> None:
+def _finish_exactly(p: rounds.Problem, s: rounds.State, scratch: rounds.Scratch, borrower: Ints, cash: Floats) -> None:
     """Solve the rounds in which iteration crawls, and the last: a tight ring magnifies the least change."""
     from abmbank.interbank.linear import add_precisely, solve_shortfalls
 
-    size = len(cash)
-    debtor, amount = np.repeat(np.arange(size), np.diff(p.start)), p.amount[p.order]
-    net = add_precisely(debtor, amount, size) - p.beta * add_precisely(p.creditor, amount, size)
+    net = add_precisely(borrower, p.amount, len(cash)) - p.beta * add_precisely(p.lender, p.amount, len(cash))
     while True:
-        now, failed = s.tally[rounds.ROUND], s.failed[: s.tally[rounds.FAILED]]
-        exposed = np.where(s.round[debtor] >= 0, s.exposed, 0.0)
-        junior = add_precisely(debtor, exposed, size) + (0.0 if p.senior else p.outside)
-        deficit = net + p.outside - cash - p.alpha * s.sale[0] * p.value
+        now, slots = s.tally[rounds.ROUND], int(s.tally[rounds.SLOTS])
+        banks, debts = s.bank[:slots], slice(s.first[slots])
+        debtor, creditor, exposed = s.debtor[debts], s.slot[s.creditor[debts]], s.exposed[debts].astype(np.longdouble)
+        junior = add_precisely(debtor, exposed, slots) + (0.0 if p.senior else p.outside[banks])
+        deficit = (net + p.outside - cash - p.alpha * s.sale[0] * p.value)[banks]
         # A bank that was made to fail may still pay in full. It stays outside the system while it does.
-        lacking = (s.short > 0) & (junior > 0)
-        passed_on = p.beta * exposed.astype(np.longdouble)
-        s.short[lacking] = solve_shortfalls(p.creditor, debtor, passed_on, deficit, junior, lacking)[lacking]
-        s.lost[:] = add_precisely(p.creditor, exposed * s.short[debtor], size)
-        others = failed[~lacking[failed]]
-        s.visits[failed], s.touched[: len(failed)] = 1, failed
-        s.idle[failed], s.idle[others], s.queue[: len(others)] = 1, 0, others
-        s.tally[[rounds.QUEUED, rounds.TOUCHED]] = len(others), len(failed)
-        if rounds.run_rounds(p, s) and s.tally[rounds.ROUND] == now:
+        lacking = (s.short[:slots] > 0) & (junior > 0)
+        solved = solve_shortfalls(creditor, debtor, p.beta * exposed, deficit, junior, lacking)
+        rounds.adopt(s, np.where(lacking, solved, s.short[:slots]), p.beta)
+        # Rounding in the kernels' own sums must not unsettle what has been solved.
+        others = np.flatnonzero(~lacking)[1:]
+        s.idle[1:slots], s.queue[: len(others)], s.tally[rounds.QUEUED] = lacking[1:], others, len(others)
+        if rounds.run_rounds(p, s, scratch) and s.tally[rounds.ROUND] == now:
             return

@@ -29,7 +29,7 @@ def debtrank(links: Links, books: Books, shock: Floats, fail: Bools, rescue: Boo
 
     stress, lost, loss = np.zeros(size), shock_loss.copy(), np.zeros(len(amount))
     default_round = np.full(size, -1, np.int32)
-    index = links.start, links.order, links.creditor
+    index = links.start, links.order, links.lender
     if crawled := _spread(*index, amount, limit, cushion, stress, lost, loss, default_round):
         from abmbank.interbank.linear import solve_shortfalls
 
@@ -88,7 +88,7 @@ def _reached(links: Links, amount: Floats, stressed: Bools, rescue: Bools) -> Bo
 def _spread(
     start: Ints,
     order: Ints,
-    creditor: Ints,
+    lenders: Ints,
     amount: Floats,
     limit: Floats,
     cushion: Floats,
@@ -122,7 +122,8 @@ def _spread(
         queued = 0
         for bank in moving[:moved]:
             for place in range(start[bank], start[bank + 1]):
-                lender, loan = creditor[place], order[place]
+                loan = order[place]
+                lender = lenders[loan]
                 if default_round[lender] < 0:
                     lost[lender] += change[bank] * amount[loan]
                     loss[loan] = stress[bank] * amount[loan]

@@ -2,16 +2,19 @@
 
 They track what is not paid. A failed bank is short of its debts by `deficit + beta*lost`, where `lost` is
 what its own borrowers do not pay. The debts that rank last, `junior` in all, each lose the same share of
-their value, `short`. Only banks whose receipts have changed are visited, so a long chain of failures costs
-no more than its length.
+their value, `short`.
+
+A bank that fails gets the next slot, counting from 1, and its loans are copied to the end of a list of debts.
+So all later work reads compact arrays. While many failed banks' receipts change, they are swept together; after
+that each change is followed on its own, so a long chain of failures costs no more than its length.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from abmbank.arrays import Array, Floats, Ints
-from abmbank.compiled import kernel
+from abmbank.arrays import Floats, Ints
+from abmbank.compiled import kernel, rule
 
 TIE = 1e-12
 """A bank is solvent unless its equity is below zero by more than this share of its debts."""
@@ -22,16 +25,21 @@ TOLERANCE = 1e-14
 PATIENCE = 300
 """Visits to one bank in one round, after which iteration gives way to a linear solve."""
 
-QUEUED, TOUCHED, FAILED, ROUND = range(4)
+SWEEPS = 50
+"""The most sweeps in one round. They pay off while at least one failed bank in `CROWD` is affected."""
+
+CROWD = 64
+
+QUEUED, TOUCHED, SLOTS, ROUND = range(4)
 """The places of the counters in `State.tally`."""
 
 
 class Problem(NamedTuple):
-    """What stays fixed. Bank i owes the loans `order[start[i]:start[i + 1]]`, to `creditor[...]` alike."""
+    """What stays fixed. Bank i owes the loans `order[start[i]:start[i + 1]]`."""
 
     start: Ints
     order: Ints
-    creditor: Ints
+    lender: Ints
     amount: Floats
     collateral: Floats
     secured: Floats  # one share for all loans, or one each
@@ -51,142 +59,58 @@ class Problem(NamedTuple):
 
 
 class State(NamedTuple):
-    """What changes. `exposed` has the order of `Problem.creditor`; `loss` has the order of the loans."""
+    """What changes."""
 
+    # By bank:
     round: Ints
+    slot: Ints  # 0 for a survivor
     lost: Floats
+    interbank_loss: Floats  # as at failure, like the next
+    fire_sale_loss: Floats
+    # By slot:
+    bank: Ints
+    first: Ints  # the slot's first debt
     short: Floats
     deficit: Floats
     junior: Floats
-    exposed: Floats  # the part of a failed bank's loan that collateral does not cover
-    loss: Floats
-    interbank_loss: Floats
-    fire_sale_loss: Floats
-    sale: Floats  # the fire-sale price as a share of value after the shock, and the assets sold
-    idle: Array  # 1 for a failed bank that is not in the queue
-    visits: Ints
+    idle: Ints  # 1 unless the slot is in the queue
+    visits: Ints  # in this round
+    # By debt:
+    loan: Ints
+    debtor: Ints  # a slot
+    creditor: Ints  # a bank
+    exposed: Floats  # the part that collateral does not cover
+    loss: Floats  # as at the creditor's failure
+    # Lists of slots, and totals:
     queue: Ints
-    batch: Ints
-    touched: Ints  # the banks visited in this round
-    failed: Ints  # in order of failure
+    touched: Ints  # visited in this round
+    sale: Floats  # the fire-sale price as a share of value after the shock, and the assets sold
     tally: Ints
 
 
+class Scratch(NamedTuple):
+    """Room for work within one step. It comes from numpy, whose large pages are cheaper to touch than numba's."""
+
+    batch: Ints
+    gap: Floats
+    share: Floats
+    change: Floats
+    debtor: Ints
+    creditor: Ints
+    weight: Floats
+
+
 @kernel
-def index_loans(borrower: Ints, lender: Ints, start: Ints, order: Ints, creditor: Ints) -> None:
-    """Group loans by borrower. `start[i + 1]` enters as the first place of bank i, and ends as its last."""
+def index_loans(borrower: Ints, start: Ints, order: Ints) -> None:
+    """Group loans by borrower. `start` enters as zeros, with two places more than there are banks."""
     for loan in range(len(borrower)):
-        place = start[borrower[loan] + 1]
-        start[borrower[loan] + 1] += 1
-        order[place] = loan
-        creditor[place] = lender[loan]
-
-
-@kernel
-def relax(s: State, start: Ints, creditor: Ints, beta: float) -> bool:
-    """Pass losses among failed banks until payments settle. Return False if that goes too slowly."""
-    lost, short, idle, queue, batch, visits = s.lost, s.short, s.idle, s.queue, s.batch, s.visits
-    queued, touched, settling = s.tally[QUEUED], s.tally[TOUCHED], True
-    while queued and settling:
-        length = 0
-        if queued * 32 > len(lost):  # Memory is read much faster in order.
-            for bank in range(len(lost)):
-                batch[length] = bank
-                length += (s.round[bank] >= 0) & (idle[bank] == 0)
-        else:
-            for length in range(1, queued + 1):
-                batch[length - 1] = queue[length - 1]
-        queued = 0
-        for bank in batch[:length]:
-            idle[bank] = 1
-            s.touched[touched] = bank
-            touched += visits[bank] == 0
-            visits[bank] += 1
-            gap = s.deficit[bank] + beta * lost[bank]
-            share = 0.0 if gap <= 0 else 1.0 if gap >= s.junior[bank] else gap / s.junior[bank]
-            change = share - short[bank]
-            if abs(change) > TOLERANCE:
-                short[bank] = share
-                settling &= visits[bank] < PATIENCE
-                for place in range(start[bank], start[bank + 1]):
-                    lender = creditor[place]
-                    lost[lender] += change * s.exposed[place]
-                    queue[queued] = lender
-                    queued += idle[lender]
-                    idle[lender] = 0
-    s.tally[QUEUED], s.tally[TOUCHED] = queued, touched
-    return settling
-
-
-@kernel
-def _liquidate(p: Problem, s: State, first: int) -> None:
-    """Value the estates and collateral of `failed[first:]` at the current price, and queue those banks."""
-    price = s.sale[0]
-    for bank in s.failed[first : s.tally[FAILED]]:
-        fetched = p.alpha * price * p.value[bank]
-        rate = fetched / p.assets[bank] if p.assets[bank] > 0 else 0.0
-        junior = 0.0 if p.senior else p.outside[bank]
-        for place in range(p.start[bank], p.start[bank + 1]):
-            loan = p.order[place]
-            backed = p.secured[loan if len(p.secured) > 1 else 0] * p.amount[loan]
-            exposed = 0.0 if p.guaranteed else p.amount[loan] - min(backed, rate * p.collateral[loan])
-            junior += exposed
-            if s.short[bank] > 0 and exposed != s.exposed[place]:
-                s.lost[p.creditor[place]] += s.short[bank] * (exposed - s.exposed[place])
-            s.exposed[place] = exposed
-        if p.recovery < 0:
-            s.deficit[bank] = p.value[bank] - fetched + (1 - p.beta) * p.claims[bank] - p.equity[bank]
-            s.junior[bank] = junior
-        else:
-            s.deficit[bank], s.junior[bank] = 1 - p.recovery, 1.0
-        s.idle[bank] = 0
-        s.queue[s.tally[QUEUED]] = bank
-        s.tally[QUEUED] += 1
-
-
-@kernel
-def _find_failures(p: Problem, s: State) -> None:
-    """Record survivors' losses on the loans whose payments have changed, and list those who now fail."""
-    now, failed = s.tally[ROUND], s.tally[FAILED]
-    markdown = 1 - s.sale[0] if p.mark else 0.0
-    everyone = now == 0 or markdown > 0 or s.tally[TOUCHED] * 32 > len(s.lost)
-    suspects = 0
-    for bank in s.touched[: s.tally[TOUCHED]]:
-        s.visits[bank] = 0
-        for place in range(p.start[bank], p.start[bank + 1]):
-            lender = p.creditor[place]
-            if s.round[lender] < 0:
-                s.loss[p.order[place]] = s.short[bank] * s.exposed[place]
-                if not everyone and s.visits[lender] == 0:
-                    s.visits[lender] = 1
-                    s.batch[suspects] = lender
-                    suspects += 1
-    for k in range(len(s.lost) if everyone else suspects):
-        bank = k if everyone else s.batch[k]
-        s.visits[bank] = 0
-        if s.round[bank] < 0:
-            s.interbank_loss[bank], s.fire_sale_loss[bank] = s.lost[bank], markdown * p.value[bank]
-            if p.equity[bank] - s.fire_sale_loss[bank] - s.lost[bank] < -TIE * p.due[bank]:
-                s.round[bank] = now
-                s.failed[failed] = bank
-                failed += 1
-    s.tally[TOUCHED], s.tally[FAILED] = 0, failed
-
-
-@kernel
-def run_rounds(p: Problem, s: State) -> bool:
-    """Go on until a round fails no bank. Return False, in mid-round, if payments settle too slowly."""
-    while relax(s, p.start, p.creditor, p.beta):
-        known = s.tally[FAILED] if s.tally[ROUND] else 0
-        _find_failures(p, s)
-        if s.tally[FAILED] == known:
-            return True
-        for bank in s.failed[known : s.tally[FAILED]]:
-            s.sale[1] += p.assets[bank]
-        s.sale[0] = np.exp(-p.impact * s.sale[1])
-        s.tally[ROUND] += 1
-        _liquidate(p, s, 0 if p.impact > 0 else known)
-    return False
+        start[np.uint32(borrower[loan] + 2)] += 1
+    for bank in range(2, len(start)):
+        start[bank] += start[bank - 1]
+    for loan in range(len(borrower)):
+        next_free = np.uint32(borrower[loan] + 1)
+        order[start[next_free]] = loan
+        start[next_free] += 1
 
 
 @kernel
@@ -194,14 +118,172 @@ def add_up(lender: Ints, borrower: Ints, amount: Floats, claims: Floats, owed: F
     """Add each loan to its lender's claims and its borrower's debts."""
     for loan in range(len(amount)):
         claims[np.uint32(lender[loan])] += amount[loan]
+    for loan in range(len(amount)):
         owed[np.uint32(borrower[loan])] += amount[loan]
 
 
+@rule
+def _shortfall(gap: float, junior: float) -> float:
+    """Return the share that junior debts lose when their bank lacks `gap`."""
+    return min(max(gap, 0.0) / max(junior, 1e-300), 1.0)
+
+
 @kernel
-def pay(p: Problem, s: State, paid: Floats, unpaid: Floats) -> None:
-    """Take the final losses off `paid`, and sum them for each borrower."""
-    for bank in range(len(unpaid)):
-        if s.short[bank] > 0:
-            for place in range(p.start[bank], p.start[bank + 1]):
-                paid[p.order[place]] -= s.short[bank] * s.exposed[place]
-                unpaid[bank] += s.short[bank] * s.exposed[place]
+def adopt(s: State, share: Floats, beta: float) -> None:
+    """Make `share` every slot's shortfall, pass the changes on, and queue the slots that are not yet settled."""
+    slots, queued = s.tally[SLOTS], 0
+    debtor, creditor, exposed, lost, loss, slot, short = (
+        s.debtor,
+        s.creditor,
+        s.exposed,
+        s.lost,
+        s.loss,
+        s.slot,
+        s.short,
+    )
+    for debt in range(s.first[slots]):
+        more = (share[debtor[debt]] - short[debtor[debt]]) * exposed[debt]
+        lost[creditor[debt]] += more
+        loss[debt] += more * (slot[creditor[debt]] == 0)
+    for k in range(1, slots):
+        short[k], s.touched[k - 1], s.visits[k] = share[k], k, 1
+        settled = abs(_shortfall(s.deficit[k] + beta * lost[s.bank[k]], s.junior[k]) - share[k]) <= TOLERANCE
+        s.idle[k], s.queue[queued] = settled, k
+        queued += not settled
+    s.tally[QUEUED], s.tally[TOUCHED] = queued, slots - 1
+
+
+@kernel
+def _sweep(s: State, w: Scratch, beta: float) -> None:
+    """Bring all failed banks close to their payments, looking only at the debts among them."""
+    slots, inner = s.tally[SLOTS], 0
+    _, gap, share, change, debtor, creditor, weight = w
+    for debt in range(s.first[slots]):
+        k = s.slot[s.creditor[debt]]
+        debtor[inner], creditor[inner], weight[inner] = s.debtor[debt], k, beta * s.exposed[debt]
+        inner += k > 0
+    for k in range(1, slots):
+        gap[k], share[k] = s.deficit[k] + beta * s.lost[s.bank[k]], s.short[k]
+    for _ in range(SWEEPS):
+        moving = 0
+        for k in range(np.uint32(1), np.uint32(slots)):
+            change[k] = _shortfall(gap[k], s.junior[k]) - share[k]
+            share[k] += change[k]
+            moving += change[k] > TOLERANCE
+        if moving * CROWD < slots:
+            break
+        for debt in range(inner):
+            gap[creditor[debt]] += change[debtor[debt]] * weight[debt]
+    adopt(s, share, beta)
+
+
+@kernel
+def _follow(s: State, batch: Ints, beta: float, most: int) -> bool:
+    """Pass on each queued change until payments settle or more than `most` are queued. Return False if it crawls."""
+    queued, touched, settling = s.tally[QUEUED], s.tally[TOUCHED], True
+    while 0 < queued <= most and settling:
+        length, queued = queued, 0
+        for place in range(length):
+            batch[place] = s.queue[place]
+        for k in batch[:length]:
+            s.idle[k], s.touched[touched] = 1, k
+            touched += s.visits[k] == 0
+            s.visits[k] += 1
+            share = _shortfall(s.deficit[k] + beta * s.lost[s.bank[k]], s.junior[k])
+            change = share - s.short[k]
+            if abs(change) > TOLERANCE:
+                s.short[k] = share
+                settling &= s.visits[k] < PATIENCE
+                for debt in range(s.first[k], s.first[k + 1]):
+                    more, other = change * s.exposed[debt], s.slot[s.creditor[debt]]
+                    s.lost[s.creditor[debt]] += more
+                    s.loss[debt] += more * (other == 0)
+                    s.queue[queued] = other
+                    queued += s.idle[other]
+                    s.idle[other] = 0
+    s.tally[QUEUED], s.tally[TOUCHED] = queued, touched
+    return settling
+
+
+@kernel
+def _find_failures(p: Problem, s: State) -> None:
+    """Give a slot to each bank that now fails. If few payments have changed, only their creditors can."""
+    now, slots, size = s.tally[ROUND], s.tally[SLOTS], len(s.lost)
+    markdown = 1 - s.sale[0] if p.mark else 0.0
+    everyone = now == 0 or markdown > 0 or s.tally[TOUCHED] * CROWD > size
+    touched = s.touched[: s.tally[TOUCHED]]
+    for group in range(1 if everyone else len(touched)):
+        low, high = (0, size) if everyone else (int(s.first[touched[group]]), int(s.first[touched[group] + 1]))
+        for place in range(low, high):
+            bank = np.uint32(place) if everyone else s.creditor[place]
+            left = p.equity[bank] - markdown * p.value[bank] - s.lost[bank]
+            # A bank that is made to fail comes with round 0 and no slot.
+            if (s.slot[bank] == 0) & ((left < -TIE * p.due[bank]) | (s.round[bank] == 0)):
+                s.round[bank], s.slot[bank], s.bank[slots] = now, slots, bank
+                s.interbank_loss[bank], s.fire_sale_loss[bank] = s.lost[bank], markdown * p.value[bank]
+                s.sale[1] += p.assets[bank]
+                debt = s.first[slots]
+                for index in range(p.start[bank], p.start[bank if p.guaranteed else bank + 1]):
+                    s.loan[debt], s.debtor[debt], s.exposed[debt], s.loss[debt] = p.order[index], slots, 0.0, 0.0
+                    debt += 1
+                slots += 1
+                s.first[slots] = debt
+    for k in touched:
+        s.visits[k] = 0
+    s.tally[TOUCHED], s.tally[SLOTS] = 0, slots
+
+
+@kernel
+def _liquidate(p: Problem, s: State, rate: Floats, since: int) -> None:
+    """Value the estates and collateral of the slots from `since` on at the current price, and queue them."""
+    slots = s.tally[SLOTS]
+    for k in range(since, slots):
+        bank = s.bank[k]
+        fetched = p.alpha * s.sale[0] * p.value[bank]
+        rate[k] = fetched / p.assets[bank] if p.assets[bank] > 0 else 0.0
+        s.deficit[k] = p.value[bank] - fetched + (1 - p.beta) * p.claims[bank] - p.equity[bank]
+        s.junior[k] = 0.0 if p.senior else p.outside[bank]
+        s.idle[k], s.queue[k - since] = 0, k
+    s.tally[QUEUED] = slots - since
+    for debt in range(s.first[since], s.first[slots]):
+        loan, k = s.loan[debt], s.debtor[debt]
+        backed = p.secured[loan if len(p.secured) > 1 else np.uint32(0)] * p.amount[loan]
+        exposed = p.amount[loan] - min(backed, rate[k] * p.collateral[loan])
+        s.creditor[debt] = p.lender[loan]
+        s.junior[k] += exposed
+        if s.short[k] > 0:
+            more = s.short[k] * (exposed - s.exposed[debt])
+            s.lost[s.creditor[debt]] += more
+            s.loss[debt] += more * (s.slot[s.creditor[debt]] == 0)
+        s.exposed[debt] = exposed
+    for k in range(since, slots if p.recovery >= 0 else 0):
+        s.deficit[k], s.junior[k] = 1 - p.recovery, 1.0
+
+
+@kernel
+def run_rounds(p: Problem, s: State, w: Scratch) -> bool:
+    """Go on until a round fails no bank. Return False, in mid-round, if payments settle too slowly."""
+    swept = False
+    while _follow(s, w.batch, p.beta, s.tally[SLOTS] if swept else 8 + s.tally[SLOTS] // CROWD):
+        swept = s.tally[QUEUED] > 0
+        if swept:
+            _sweep(s, w, p.beta)
+            continue
+        known = s.tally[SLOTS]
+        _find_failures(p, s)
+        if s.tally[SLOTS] == known:
+            return True
+        s.sale[0] = np.exp(-p.impact * s.sale[1])
+        s.tally[ROUND] += 1
+        _liquidate(p, s, w.share, 1 if p.impact > 0 else known)
+    return False
+
+
+@kernel
+def pay(s: State, paid: Floats, loss: Floats, unpaid: Floats) -> None:
+    """Take the final losses off `paid`, sum them for each borrower, and put the recorded ones in `loss`."""
+    for debt in range(s.first[s.tally[SLOTS]]):
+        missing = s.short[s.debtor[debt]] * s.exposed[debt]
+        paid[s.loan[debt]] -= missing
+        loss[s.loan[debt]] = s.loss[debt]
+        unpaid[s.bank[s.debtor[debt]]] += missing
