@@ -17,7 +17,6 @@ SMALL = ["--set", "population={households=50, workers=50, investors=50, banks=50
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
 
     def call(*words):
         monkeypatch.setattr(sys, "argv", ["abmbank", *words])
@@ -84,7 +83,6 @@ def test_a_first_run_says_that_it_compiles_and_ctrl_c_leaves_nothing(tmp_path):
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     with process:
         try:

@@ -28,7 +28,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, newline):
 
 def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
     (tmp_path / "s.toml").write_bytes('economy = "haircut"\nname = "Crédit"\n'.encode("cp1252"))
-    with pytest.raises(InputError, match="line 2: this is not UTF-8 text. Save it as UTF-8"):
+    with pytest.raises(InputError, match=r"line 2: this is not UTF-8 text\. Save it as UTF-8"):
         load_scenario(tmp_path / "s.toml")
 
 

@@ -3,7 +3,6 @@
 Each command imports what it needs when it runs, so that `--help` is quick.
 """
 
-import signal
 import sys
 import warnings
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ import typer
 
 import abmbank
 from abmbank.cli.cascade import cascade
+from abmbank.cli.interrupts import clean_interrupts
 from abmbank.cli.run import run, scenarios
 from abmbank.cli.stress import stress
 from abmbank.cli.sweep import sweep
@@ -51,12 +51,11 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     """Run a command. Exit with 0 for success, 1 for a failed validation or solve, and 2 for bad input."""
     warnings.showwarning = _show_warning
-    # Being terminated cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="abmbank")
+        with clean_interrupts():
+            app(prog_name="abmbank")
     except (InputError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
