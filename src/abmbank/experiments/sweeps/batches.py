@@ -41,49 +41,65 @@ def play_batch(batch: Batch, files: Mapping[str, bytes]) -> Played:
     """Play the runs on one thread. `files` holds the network files that their scenarios name."""
     with _ONE_AT_A_TIME, use_threads(1), ExitStack() as stack:
         started = time.perf_counter()
-        paths = {}
-        if names := {keys["interbank"][key] for keys in batch.scenarios.values() for key in FILE_KEYS} & files.keys():
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-")))
-            for name in names:
-                (folder / name).write_bytes(files[name])
-                paths[name] = str(folder / name)
-        twins: dict[str, list[Row]] = {}
-        outcomes = []
-        for point, seed in batch.runs:
-            keys = batch.scenarios[point]
-            local = {key: paths[name] for key in FILE_KEYS if (name := keys["interbank"][key]) in paths}
-            outcomes.append(_attempt(point, keys | {"seed": seed, "interbank": keys["interbank"] | local}, twins))
+        player = _Player(batch.scenarios, _unpack(batch, files, stack))
+        outcomes = [player.attempt(point, seed) for point, seed in batch.runs]
         return Played(outcomes, time.perf_counter() - started)
 
 
-def _attempt(point: int, keys: Mapping[str, Any], twins: dict[str, list[Row]]) -> Outcome:
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ModelWarning)
-            settings = load_scenario(keys)
-            rows, inequality = _play(settings)
-            warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
-            calm = _no_shock_rows(settings, twins)
-        statistics = measures.statistics(settings.economy, rows, calm) | inequality
-        paths = measures.paths(settings.economy, rows, calm)
-    except (SolveError, InputError) as error:
-        return Outcome(point, keys["seed"], {}, {}, error=str(error))
-    except Exception as error:
-        # Whatever goes wrong in one run must not cost the others, nor drop out of the count.
-        return Outcome(point, keys["seed"], {}, {}, error=f"{type(error).__name__}: {error}")
-    return Outcome(point, keys["seed"], statistics, paths, warning=warning or None)
+def _unpack(batch: Batch, files: Mapping[str, bytes], stack: ExitStack) -> dict[str, Path]:
+    """Write the files that the batch needs to a folder that lasts as long as the stack, and say where each is."""
+    names = {keys["interbank"].get(key) for keys in batch.scenarios.values() for key in FILE_KEYS} & files.keys()
+    if not names:
+        return {}
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-")))
+    for name in names:
+        (folder / name).write_bytes(files[name])
+    return {name: folder / name for name in names}
 
 
-def _no_shock_rows(settings: Scenario, twins: dict[str, list[Row]]) -> list[Row] | None:
-    """Play the same seed without the shocks. Points that differ only in their shocks share this run."""
-    if (twin := settings.counterfactuals().get("no-shock")) is None:
-        return None
-    if (key := twin.model_dump_json()) not in twins:
+class _Player:
+    """Plays the runs of one batch, and keeps what they can share."""
+
+    def __init__(self, scenarios: Mapping[int, Mapping[str, Any]], files: Mapping[str, Path]) -> None:
+        self._scenarios, self._files = scenarios, files
+        self._checked: dict[int, Scenario] = {}
+        self._twins: dict[str, list[Row]] = {}
+
+    def attempt(self, point: int, seed: int) -> Outcome:
         try:
-            twins[key] = _play(twin, measure=False)[0]
-        except SolveError as error:
-            raise SolveError(f"The run without the shocks failed. {error}") from None
-    return twins[key]
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ModelWarning)
+                settings = self._settings(point).model_copy(update={"seed": seed})
+                rows, inequality = _play(settings)
+                warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
+                calm = self._no_shock_rows(settings)
+            statistics = measures.statistics(settings.economy, rows, calm) | inequality
+            paths = measures.paths(settings.economy, rows, calm)
+        except (SolveError, InputError) as error:
+            return Outcome(point, seed, {}, {}, error=str(error))
+        except Exception as error:
+            # Whatever goes wrong in one run must not cost the others, nor drop out of the count.
+            return Outcome(point, seed, {}, {}, error=f"{type(error).__name__}: {error}")
+        return Outcome(point, seed, statistics, paths, warning=warning or None)
+
+    def _settings(self, point: int) -> Scenario:
+        if point not in self._checked:
+            keys = self._scenarios[point]
+            names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
+            here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
+            self._checked[point] = load_scenario(keys, here)
+        return self._checked[point]
+
+    def _no_shock_rows(self, settings: Scenario) -> list[Row] | None:
+        """Play the same seed without the shocks. Points that differ only in their shocks share this run."""
+        if (twin := settings.counterfactuals().get("no-shock")) is None:
+            return None
+        if (key := twin.model_dump_json()) not in self._twins:
+            try:
+                self._twins[key] = _play(twin, measure=False)[0]
+            except SolveError as error:
+                raise SolveError(f"The run without the shocks failed. {error}") from None
+        return self._twins[key]
 
 
 def _play(settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float]]:

@@ -149,7 +149,7 @@ def _portable(settings: Scenario, files: dict[str, bytes]) -> dict[str, Any]:
     """Return the scenario's keys, and add its files to `files` under names that follow from their contents."""
     keys, copies = stored_scenario(settings)
     for key in FILE_KEYS:
-        if (content := copies.get(keys["interbank"][key])) is not None:
+        if (content := copies.get(keys["interbank"].get(key))) is not None:
             digest = hashlib.sha256(content).hexdigest()[:16]
             keys["interbank"][key] = f"input-{key}-{digest}{Path(keys['interbank'][key]).suffix}"
             files[keys["interbank"][key]] = content
