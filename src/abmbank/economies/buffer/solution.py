@@ -1,6 +1,7 @@
 """The representative-agent model under one policy: its steady state, its solvers and its paths."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, Literal
 
@@ -11,7 +12,7 @@ from scipy.special import boxcox
 from abmbank.arrays import Floats
 from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.equations import INDICATORS, INPUTS, SHOCKS, VARIABLES, OwnRule, steady_values, system
-from abmbank.economies.buffer.parameters import Calibration
+from abmbank.economies.buffer.parameters import Calibration, threshold
 from abmbank.economies.buffer.scenario import BufferScenario
 from abmbank.errors import InputError, SolveError, suggestion
 from abmbank.scenario.checking import check
@@ -19,7 +20,7 @@ from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
 from abmbank.solvers.paths import Inputs, Path
 from abmbank.solvers.piecewise import Constraint, PiecewiseLinear
-from abmbank.solvers.regimes import RegimeError, solve_regimes
+from abmbank.solvers.regimes import Outcome, RegimeError, solve_regimes
 from abmbank.solvers.system import SteadyState
 
 HORIZON = 160
@@ -101,7 +102,10 @@ class Solution:
             else:
                 now = self.piecewise.advance(last, surprises)
         except RegimeError as error:
-            mend = "Use a milder rule, or a requirement further from the threshold at which banks gamble."
+            mend = "Use a rule with milder slopes, or a higher requirement."
+            if error.outcome is Outcome.HORIZON:
+                lowest = threshold(self.parameters)
+                mend = f"Use a smaller shock, or a requirement further from {lowest:.4g}, where banks are indifferent."
             raise SolveError(f"{error.reason}. {mend}") from None
         for name, column, ceiling in _RANGES:
             if not 0 < now[column] < ceiling:
@@ -132,7 +136,7 @@ class Solution:
         if method != "nonlinear":
             raise InputError(f'method is {method!r}, but must be "linear" or "nonlinear".')
         path = self._foresee(self._inputs({shock: size}, periods), max(periods, NONLINEAR_HORIZON))
-        return Path(path.variables, path.values[:periods], path.start, {}, path.residual, path.iterations)
+        return self._checked(replace(path, values=path.values[:periods]))
 
     def welfare_change(self, requirements: ArrayLike) -> float:
         """Return households' gain in discounted utility if these requirements replace the one at rest.
