@@ -193,10 +193,27 @@ def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rou
     if fail is not None:
         default_round[fail] = 0
     state = rounds.State(
-        *(default_round, slot[:size], lost[:size], interbank[:size], fire_sale[:size]),
-        *(bank, first, short, deficit, junior, idle, visits),
-        *(loan, debtor, creditor, exposed, loss),
-        *(queue, touched, np.array([1.0, 0.0]), np.array([0, 0, 1, 0], np.int64)),
+        round=default_round,
+        slot=slot[:size],
+        lost=lost[:size],
+        interbank_loss=interbank[:size],
+        fire_sale_loss=fire_sale[:size],
+        bank=bank,
+        first=first,
+        short=short,
+        deficit=deficit,
+        junior=junior,
+        idle=idle,
+        visits=visits,
+        loan=loan,
+        debtor=debtor,
+        creditor=creditor,
+        exposed=exposed,
+        loss=loss,
+        queue=queue,
+        touched=touched,
+        sale=np.array([1.0, 0.0]),
+        tally=np.array([0, 0, 1, 0], np.int64),
     )
     return state, rounds.Scratch(batch, gap, share, change, inner_debtor, inner_creditor, weight)
 
