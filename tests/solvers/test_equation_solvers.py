@@ -12,7 +12,7 @@ from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
 from abmbank.solvers.functions import exp, log, maximum, minimum, normal_cdf, normal_pdf
 from abmbank.solvers.moments import band_pass_moments, moments
-from abmbank.solvers.system import SteadyState, System
+from abmbank.solvers.system import SteadyState, System, find_steady_state
 
 ALPHA, BETA, RHO = 0.36, 0.96, 0.8
 
@@ -82,6 +82,16 @@ def test_a_wrong_steady_state_is_refused(error, message):
 def test_equations_and_variables_must_be_as_many():
     with pytest.raises(ValueError, match="3 equations for 4 variables"):
         System(brock_mirman, ["c", "k", "a", "spare"], ["shock"])
+    with pytest.raises(ValueError, match="name of its own"):
+        System(brock_mirman, ["c", "k", "a"], ["shock", "a"])
+
+
+def test_a_steady_state_is_found_from_a_guess():
+    parameters = {"alpha": ALPHA, "beta": BETA, "rho": RHO}
+    found = find_steady_state(GROWTH, parameters, {"k": 0.15, "c": 0.3, "a": 0.1})
+    assert found.values == pytest.approx(growth().values, abs=1e-12)
+    with pytest.raises(SolveError, match="No steady state"):
+        find_steady_state(GROWTH, parameters | {"beta": -1}, {"k": 0.15, "c": 0.3, "a": 0})
 
 
 def test_first_order_growth_matches_the_closed_form():

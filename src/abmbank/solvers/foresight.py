@@ -19,6 +19,10 @@ _DAMPING = 0.5 ** np.arange(7)
 """The shares of a Newton step that are tried in turn."""
 
 
+class HorizonError(SolveError):
+    """The path has not come close enough to its terminal condition when the horizon ends."""
+
+
 class _Stalled(Exception):
     """Newton's method failed from this guess."""
 
@@ -101,7 +105,7 @@ class PerfectForesight:
                 self._factors, step = None, (share - done) / 2
                 if step < self.min_step:
                     raise SolveError(
-                        f"No equilibrium found: the solver followed the shock to {done:.0%} of its size, "
+                        f"No equilibrium found: the solver got {done:.0%} of the way from the last solution, "
                         f"and then {stall}."
                     ) from None
                 continue
@@ -180,7 +184,7 @@ class PerfectForesight:
         errors = system.residuals(last[None], now[None], self._after(now)[None], given)[0]
         errors = np.abs(errors) / self.steady.scale
         if not errors.max() <= self.terminal_tolerance:
-            raise SolveError(
+            raise HorizonError(
                 f"The horizon of {self.horizon} periods is too short: just after it, the equation "
                 f"'{system.equations[np.argmax(errors)]}' is off by {errors.max():.2g}."
             )

@@ -102,6 +102,27 @@ def stressed(now: Any, p: Any) -> Outcome:
     return expected_outcome(contracts(now), signed_terms(p), p.stress_return, p.stress_dispersion)
 
 
+def doubts(now: Any, ahead: Any, p: Any) -> dict[str, str]:
+    """Return, by topic, where a solved quarter has left the range in which the model means what it says."""
+
+    def receipts(premium: float) -> Value:
+        offer = contracts(now)._replace(interbank_rate=now.interbank_rate + premium)
+        return expected_outcome(offer, signed_terms(p), ahead.mean_return, dispersion(ahead, p)).receipts
+
+    found = {}
+    if now.invested_share > 1 + 1e-9:
+        found["cash"] = (
+            f"merchant banks invest {now.invested_share:.1%} of their equity, so their cash is negative. "
+            "It counts as borrowing from the government at the safe rate."
+        )
+    if receipts(1e-6) < receipts(0):
+        found["rate"] = (
+            f"the interbank rate of {now.interbank_rate - 1:.0%} a quarter causes so many defaults that lenders "
+            "would earn more at a lower one. Results for a shock this large are not reliable."
+        )
+    return found
+
+
 def _discount(now: Any, ahead: Any, p: Any) -> Value:
     return p.beta * ahead.marginal_utility / (now.marginal_utility * deflator(ahead, p))
 

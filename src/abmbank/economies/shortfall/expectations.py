@@ -10,11 +10,12 @@ from abmbank.economies.shortfall.equations import INNOVATIONS, VARIABLES
 from abmbank.economies.shortfall.parameters import PROCESSES
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.economies.shortfall.scenario import ShortfallScenario
-from abmbank.economies.shortfall.solution import HORIZON, named
+from abmbank.economies.shortfall.solution import named
 from abmbank.economies.shortfall.steady_state import steady_state
+from abmbank.errors import SolveError
 from abmbank.population.draws import Streams
 from abmbank.solvers.first_order import solve_first_order
-from abmbank.solvers.foresight import PerfectForesight
+from abmbank.solvers.foresight import HorizonError, PerfectForesight
 
 _STOCKS = (
     *("capital", "securities", "loans", "merchant_cash", "deposit_cash", "deposits"),
@@ -28,20 +29,22 @@ class Expectations:
     Attributes:
         last: The variables of the quarter before the one in play.
         now: Those of the quarter in play, as last solved.
-        p: The parameters in force in it.
+        ahead: Those expected for the next quarter.
+        p: The parameters in force in the quarter in play.
     """
 
     def __init__(self, settings: ShortfallScenario) -> None:
         self._settings, self._streams = settings, Streams(settings.seed)
         self._steady = steady_state(settings.parameters, settings.policy)
         announced = [shock.length for shock in settings.shocks if shock.set and not shock.surprise]
-        self._solver = PerfectForesight(solve_first_order(self._steady), HORIZON + max(announced, default=0))
+        horizon = settings.horizon + max(announced, default=0)
+        self._solver = PerfectForesight(solve_first_order(self._steady), horizon)
         self._path, self._start = self._solver.at_rest(), self._steady.values.copy()
         if settings.initial.capital is not None:
             stocks = [VARIABLES.index(name) for name in _STOCKS]
             self._start[stocks] *= settings.initial.capital / self._steady["capital"]
         self._inputs: dict[str, Floats] = {}
-        self.last = self.now = named(self._start)
+        self.last = self.now = self.ahead = named(self._start)
         self.p = SimpleNamespace(**self._steady.given)
 
     def begin(self, period: int) -> None:
@@ -63,8 +66,14 @@ class Expectations:
         self._solve(gaps, step=1.0)
 
     def _solve(self, gaps: Mapping[str, float], step: float) -> None:
-        self._path = self._solver.solve({**self._inputs, **gaps}, self._start, self._path, step)
-        self.now = named(self._path.values[0])
+        try:
+            self._path = self._solver.solve({**self._inputs, **gaps}, self._start, self._path, step)
+        except HorizonError as error:
+            raise SolveError(f"{error} Raise the scenario's horizon.") from None
+        except SolveError as error:
+            reason = str(error).removeprefix("No equilibrium found: ")
+            raise SolveError(f"{reason} Try a smaller shock, or a higher parameters.recapitalization.") from None
+        self.now, self.ahead = named(self._path.values[0]), named(self._path.values[1])
 
     def _innovations(self, period: int) -> dict[str, Floats]:
         innovations = np.zeros(len(PROCESSES))

@@ -153,12 +153,8 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         now, p = self._expectations.now, self._expectations.p
         if min(now.merchant_equity, now.deposit_equity, now.deposits) <= 0:
             raise SolveError("banks' equity and deposits cannot all stay positive.")
-        if now.merchant_cash < -1e-9 * now.securities:
-            self.warn_once(
-                "cash",
-                f"merchant banks invest {now.invested_share:.0%} of their equity, so their cash is negative. "
-                "It counts as borrowing from the government at the safe rate.",
-            )
+        for topic, message in equations.doubts(now, self._expectations.ahead, p).items():
+            self.warn_once(topic, message)
         self._booked = self.merchant_banks["equity"].copy(), self.deposit_banks["equity"].copy()
         merchants, lenders = (equity / equity.sum() for equity in self._booked)
         contracts = equations.contracts(now)

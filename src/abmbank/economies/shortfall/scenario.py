@@ -6,6 +6,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
+from abmbank.economies.shortfall.solution import HORIZON
 from abmbank.economies.shortfall.steady_state import check_requirement, without_defaults
 from abmbank.scenario.checking import check_changes
 from abmbank.scenario.schema import (
@@ -71,6 +72,7 @@ class ShortfallScenario(RiskyScenario):
 
     economy: Literal["shortfall"] = "shortfall"
     calibration: Literal["euro"] = Field("euro", description="The euro area, 1985 to 2007.")
+    horizon: int = Field(HORIZON, ge=20, le=1_000, description="Quarters that expectations follow nonlinearly.")
     parameters: Parameters = Parameters()
     initial: Initial = Initial()
     population: ShortfallPopulation = ShortfallPopulation()
@@ -103,7 +105,7 @@ class ShortfallScenario(RiskyScenario):
 
     def _check_shock(self, shock: Shock, key: str) -> None:
         for name, size in shock.impulse.items():
-            limit = 5 if name == "risk" else 1
+            limit = 100 if name == "risk" else 1
             if isinstance(size, str) or abs(size) > limit:
                 problem = f"is {size!r}, but must be a number from {-limit} to {limit}."
                 raise BadKey(f"{key}.impulse.{name}", f"{problem} It is a change in a log: 0.01 is 1%.")

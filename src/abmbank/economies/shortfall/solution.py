@@ -1,7 +1,9 @@
 """The representative-agent model, solved, and the experiments of the paper's Tables 3 to 7."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +13,7 @@ from abmbank.economies.shortfall import equations
 from abmbank.economies.shortfall.equations import GAPS, INNOVATIONS
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.steady_state import steady_state
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.scenario.schema import BadKey
 from abmbank.solvers.first_order import FirstOrder, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
@@ -127,6 +129,11 @@ class Solution:
         _check_names(impulse, (*PROCESSES, *GAPS))
         inputs = {INNOVATIONS.get(name, name): size for name, size in impulse.items()}
         path = PerfectForesight(self._linear, HORIZON).solve(inputs)
+        found: dict[str, str] = {}
+        for this, following in pairwise(path.values):
+            found = equations.doubts(named(this), named(following), self._p) | found
+        for message in found.values():
+            warnings.warn(f"On this path, {message}", ModelWarning, stacklevel=2)
         last, now = named(np.vstack([path.start, path.values[:-1]])), named(path.values)
         settled = equations.realized(last, now, self._p)
         return vars(now) | {
