@@ -126,12 +126,16 @@ def stress(
     if out is not None:
         _spare_inputs(check_destination(out, force=True), paths.values())
         check_destination(out, force)
-    with use_threads(threads), show_progress(progress), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ModelWarning)
-        study = Study(read_system(banks, loans, said), options, str(paths.get("banks", "the banks table")))
-        headline, tables = study.carry_out()
-    for item in caught:
-        warnings.warn(item.message, stacklevel=2)
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with use_threads(threads), show_progress(progress), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            study = Study(read_system(banks, loans, said), options, str(paths.get("banks", "the banks table")))
+            headline, tables = study.carry_out()
+    finally:
+        # A warning about an encoding or a column often explains the error that follows it.
+        for item in caught:
+            warnings.warn(item.message, stacklevel=2)
     example = paths.get("banks") == EXAMPLE / "banks.csv"
     manifest = new_manifest(
         "stress",

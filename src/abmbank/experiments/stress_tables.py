@@ -125,6 +125,7 @@ class _Mean:
 
 
 def _describe(settlement: Settlement, stress: Stress) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64))
     banks = pd.DataFrame(settlement.banks()).assign(
         shock=stress.total_shock, markdown=settlement.markdown, shareholder_loss=shareholder_loss(settlement)
     )
@@ -149,7 +150,7 @@ def _compare(
     for case, outcome, cost in questions.what_if(system, stress, rescued, no_collateral):
         totals[case] = summarize(outcome) | {"rescue_cost": cost}
         columns = {"bank": system.names, "equity_after": outcome.equity_after, "default_round": outcome.default_round}
-        by_bank.append(pd.DataFrame({"case": case, **columns}))
+        by_bank.append(pd.DataFrame({"case": case, **columns}).astype({"default_round": np.int64}))
     return pd.DataFrame.from_dict(totals, orient="index"), pd.concat(by_bank, ignore_index=True)
 
 

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from abmbank.arrays import Array, Bools, Floats, Ints
 
 PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+HARD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f]")
 CURRENCY = re.compile(r"[$€£¥₹]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY)(?![A-Z])")
 DASHES = ("-", "\u2013", "\u2014")
 """What accountants write for nothing."""
@@ -58,11 +59,13 @@ class Cells:
 
     @cached_property
     def text(self) -> pa.Array:
-        """The cells as text without padding. An accented letter has one spelling, whoever typed it."""
+        """The cells as text without padding. An accented letter or a space has one spelling, whoever typed it."""
         text = pc.utf8_trim(self.data.cast(pa.large_string()).fill_null(""), PADDING)
         accented = pc.invert(pc.string_is_ascii(text))
         if accented.true_count:
-            composed = [unicodedata.normalize("NFC", cell) for cell in text.filter(accented).to_pylist()]
+            composed = [
+                unicodedata.normalize("NFC", HARD_SPACE.sub(" ", cell)) for cell in text.filter(accented).to_pylist()
+            ]
             text = pc.replace_with_mask(text, accented, pa.array(composed, pa.large_string()))
         return text
 

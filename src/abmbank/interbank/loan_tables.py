@@ -1,6 +1,7 @@
 """Loans as a list, or as a matrix in which the row lends to the column."""
 
 import bisect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -60,6 +61,11 @@ def is_list(sheet: Sheet, reading: Reading) -> bool:
     return find_header(sheet, LOAN_COLUMNS, reading.columns)[0] > 1
 
 
+def has_amounts(sheet: Sheet) -> bool:
+    """Tell a sheet that could hold a matrix from a sheet of notes."""
+    return sum(_words(column) < (~column.blank).sum() for column in sheet.columns[:HEAD]) > 1
+
+
 def nearest_bank(name: str, names: list[str]) -> str:
     """Return " Did you mean 'x'?". Among very many names, only the alphabetical neighbours are compared."""
     if len(names) > 4000:
@@ -67,7 +73,9 @@ def nearest_bank(name: str, names: list[str]) -> str:
         place = bisect.bisect(names, name.casefold(), key=str.casefold)
         names = names[max(place - 2000, 0) : place + 2000]
     same_number = [known for known in names if known.lstrip("0") == name.lstrip("0")]
-    return f" Did you mean '{same_number[0]}'?" if same_number else suggestion(name[:200], names)
+    return (
+        f" Did you mean '{same_number[0]}'?" if same_number else suggestion(name[:200], filter(str.isprintable, names))
+    )
 
 
 def _mentioned(*columns: Cells) -> Cells:
@@ -126,48 +134,81 @@ def _are_labels(line: Cells, names: Cells | None) -> bool:
     return bool(no_corner and different and (names is None or (rows >= 0).all()))
 
 
-def _without_title(sheet: Sheet) -> Sheet:
-    """Drop the rows of text above a matrix, and the empty columns beside it."""
-    if sheet.header is None:
-        start = 0
-        while start < min(len(sheet.rows) - 1, HEAD):
-            cells, below = (Cells.from_objects(sheet.row(start + k)) for k in (0, 1))
-            filled = (~cells.blank).sum()
-            if not _words(cells) or (filled > 1 and _words(below) < 2):
-                break
-            start += 1
-        sheet = sheet.take(np.arange(start, len(sheet.rows)))
-        used = [k for k, column in enumerate(sheet.columns) if not column.blank.all()]
-        sheet = replace(sheet, columns=sheet.columns[min(used, default=0) : max(used, default=0) + 1])
-    return sheet
+def _named_header(sheet: Sheet, names: Cells) -> int | None:
+    """Return the first row with several banks' names, if it has no amounts: a loan in a list has one."""
+    known = {name.casefold() for name in names.names()}
+    heads = [column.text[:HEAD].to_pylist() for column in sheet.columns]
+    for index, row in enumerate(zip(*heads, strict=True)):
+        if len(found := {cell.casefold() for cell in row} & known) > 1:
+            others = [cell for cell in row if cell and cell.casefold() not in known]
+            only_words = _words(Cells.from_objects(others)) == len(others)
+            return index if only_words and any(map(str.islower, found)) else None
+    return None
+
+
+def _without_title(sheet: Sheet, names: Cells | None) -> Sheet:
+    """Drop the rows of text above a matrix, and the empty columns beside it. Make a row of labels the header."""
+    if sheet.header is not None:
+        return sheet
+    named = _named_header(sheet, names) if names else None
+    start = named or 0
+    while named is None and start < min(len(sheet.rows) - 1, HEAD):
+        cells, below = (Cells.from_objects(sheet.row(start + k)) for k in (0, 1))
+        if not _words(cells) or ((~cells.blank).sum() > 1 and _words(below) < 2):
+            break
+        start += 1
+    sheet = sheet.take(np.arange(start, len(sheet.rows)))
+    used = [k for k, column in enumerate(sheet.columns) if not column.blank.all()]
+    sheet = replace(sheet, columns=sheet.columns[used[0] : used[-1] + 1])
+    return sheet.below(0) if named is not None or _are_labels(Cells.from_objects(sheet.row(0)), names) else sheet
+
+
+def _labels_first(sheet: Sheet, names: Cells) -> Sheet:
+    """Under a header, move the column of names to the front, and leave out columns of remarks."""
+    header = Cells.from_objects(sheet.header or [])
+    strangers = np.flatnonzero(_respell(header, names).find(names) < 0).tolist()
+    texts = [k for k in strangers if _words(sheet.columns[k]) == (~sheet.columns[k].blank).sum()]
+    hits = {k: (sheet.columns[k].find(names) >= 0).sum() for k in strangers}
+    first = max(hits, key=hits.__getitem__, default=0)
+    if hits.get(first, 0) * 2 <= len(sheet.rows) or not (_words(sheet.columns[first]) or first == 0):
+        return sheet
+    order = [first, *(k for k in range(len(sheet.columns)) if k != first and k not in texts)]
+    return replace(sheet, columns=[sheet.columns[k] for k in order], header=[header[k] for k in order])
+
+
+def _respell(header: Cells, names: Cells) -> Cells:
+    """Let a header give a bank's name in any letter case, unless two banks differ only by that."""
+    if (header.find(names) >= 0).all():
+        return header
+    folded = Counter(name.casefold() for name in names.names())
+    proper = {name.casefold(): name for name in names.names() if folded[name.casefold()] == 1}
+    return Cells.from_objects([proper.get(cell.casefold(), cell) for cell in header.names()])
 
 
 def _split_labels(sheet: Sheet, names: Cells | None) -> tuple[Sheet, Cells | None, Cells | None]:
     """Return the amounts, the labels on the left, and the labels on top."""
-    if sheet.header is None and _are_labels(Cells.from_objects(sheet.row(0)), names):
-        left = _are_labels(sheet.columns[0], names)
-        sheet = sheet.below(0)
-    else:
+    if sheet.header is None:
         left = _are_labels(Cells.from_objects(["", *sheet.columns[0].names()]), names)
         left &= len(sheet.columns) > len(sheet.rows) or _words(sheet.columns[0]) > 0
-    top = sheet.header
-    if top is not None and sheet.delimiter is None and sheet.tab is None:
-        numbered = top[left:] == [str(k) for k in range(len(top) - left)]  # what pandas gives by default
-        if numbered and (names is None or (Cells.from_objects(top[left:]).find(names) < 0).any()):
-            top = None
-    if top is not None and left:
-        if top[0] and not top[-1]:  # R leaves the corner out.
-            top = ["", *top[:-1]]
-        if key(top[0]).startswith(("borrower", "debtor")):
-            warn(f"{sheet.label}: the corner says '{top[0]}', but each row was read as a lender.")
-    labels = None if top is None else Cells.from_objects(top[left:])
-    return replace(sheet, columns=sheet.columns[left:]), sheet.columns[0] if left else None, labels
+        return replace(sheet, columns=sheet.columns[left:]), sheet.columns[0] if left else None, None
+    if sheet.header[0] and not sheet.header[-1] and not sheet.columns[-1].blank.all():  # R leaves the corner out.
+        sheet = replace(sheet, header=["", *sheet.header[:-1]])
+    sheet = _labels_first(sheet, names) if names else sheet
+    header, first = sheet.header or [], sheet.columns[0]
+    left = not header[0] or _words(first) * 2 > len(sheet.rows) or len(header) > len(sheet.rows)
+    left |= bool(
+        names and _respell(Cells.from_objects(header[:1]), names).find(names)[0] < 0 and (first.find(names) >= 0).all()
+    )
+    if left and key(header[0]).startswith(("borrower", "debtor")):
+        warn(f"{sheet.label}: the corner says '{header[0]}', but each row was read as a lender.")
+    top = Cells.from_objects(header[left:])
+    return replace(sheet, columns=sheet.columns[left:]), first if left else None, _respell(top, names or first)
 
 
 def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: Problems) -> Loans:
-    if not len(sheet.rows):
+    if not len(sheet.rows) or not sheet.columns:
         raise InputError(f"{sheet.label} is empty. A list with no loans still needs its header.")
-    sheet, left, top = _split_labels(_without_title(sheet), names)
+    sheet, left, top = _split_labels(_without_title(sheet, names), names)
     label, height, width = sheet.label, len(sheet.rows), len(sheet.columns)
     labels = [cells for cells in (left, top) if cells is not None]
     size = height if names is None or labels else len(names.data)

@@ -12,7 +12,7 @@ import pandas as pd
 from abmbank.arrays import Array, Bools, Floats
 from abmbank.errors import InputError, suggestion
 from abmbank.interbank.clearing import Books, Links
-from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, is_list, read_loans
+from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
 from abmbank.interbank.network import Network
 from abmbank.interbank.rounds import TIE
 from abmbank.interbank.sheets import Reading, Sheet, open_sheets
@@ -142,12 +142,13 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
     return network, sizes / sizes.sum()
 
 
-def _open(source: Source, what: str, limit: int, reading: Reading, fits: Callable[[Sheet], bool]) -> Sheet:
-    """Open a source. In a workbook, take the sheet named `what`, else the only one that `fits`."""
+def _open(source: Source, what: str, limit: int, reading: Reading, fit: Callable[[Sheet], int]) -> Sheet:
+    """Open a source. In a workbook, take the sheet named `what`, else the one with the best `fit`."""
     sheets = open_sheets(_as_table(source, what), what, limit, reading)
-    named = [sheet for sheet in sheets if key(sheet.tab or "") == what]
-    filled = [sheet for sheet in sheets if len(sheet.rows)] or sheets[:1]
-    choice = named or [sheet for sheet in filled if fits(sheet)] or filled
+    choice = [sheet for sheet in sheets if key(sheet.tab or "") == what] or sheets
+    if len(choice) > 1:
+        fits = [fit(sheet) if len(sheet.rows) else -1 for sheet in choice]
+        choice = [sheet for sheet, value in zip(choice, fits, strict=True) if value == max(fits)]
     if len(choice) != 1:
         tabs = ", ".join(repr(sheet.tab) for sheet in choice)
         raise InputError(f"{source} has the sheets {tabs}. Give the one with the {what} the name '{what}'.")
@@ -184,12 +185,15 @@ def _holds_banks(sheet: Sheet, reading: Reading) -> bool:
 
 
 def _open_loans(source: Source, reading: Reading) -> Sheet:
-    return _open(source, "loans", MAX_LOANS, reading, lambda sheet: is_list(sheet, reading))
+    def fit(sheet: Sheet) -> int:
+        return 2 if is_list(sheet, reading) else has_amounts(sheet) and not _holds_banks(sheet, reading)
+
+    return _open(source, "loans", MAX_LOANS, reading, fit)
 
 
 def _open_banks(source: Source, reading: Reading, problems: Problems) -> Columns:
     sheet = _open(source, "banks", MAX_BANKS, reading, lambda sheet: _holds_banks(sheet, reading))
-    header = sheet.header or (sheet.row(0) if len(sheet.rows) else [])
+    header = sheet.header or (sheet.row(find_header(sheet, BANK_COLUMNS, {})[1]) if len(sheet.rows) else [])
     if {key(cell) for cell in header} - {""} == {"bank", *NETWORK_RISK_MEASURES.values()} and not reading.columns:
         reading = replace(reading, columns=NETWORK_RISK_MEASURES)
         warn(

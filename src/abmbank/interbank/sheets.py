@@ -216,10 +216,12 @@ def _from_text(text: str, label: str, limit: int) -> Sheet:
 
 def _from_frame(frame: pd.DataFrame, label: str) -> Sheet:
     """Take an index that is more than row numbers as the first columns. Rows count from 1."""
-    index = frame.index
-    numbered = index.name is None and pd.api.types.is_integer_dtype(index) and set(index) != set(frame.columns)
+    index, size = frame.index, len(frame)
+    counted = isinstance(index, pd.RangeIndex) and index.name is None
+    bare = counted and list(map(str, frame.columns)) == list(map(str, range(frame.shape[1])))
+    labels = not bare and size == frame.shape[1] and set(index) == set(frame.columns)
     named: list[tuple[object, pd.Series[Any]]] = list(frame.items())
-    if not numbered:
+    if labels or index.name is not None or not pd.api.types.is_integer_dtype(index):
         named[:0] = [(name, index.get_level_values(k).to_series()) for k, name in enumerate(index.names)]
     columns = []
     for _, series in named:
@@ -229,7 +231,7 @@ def _from_frame(frame: pd.DataFrame, label: str) -> Sheet:
         else:
             columns.append(Cells.from_objects(series.astype(object).where(series.notna(), None).tolist()))
     header = Cells.from_objects([name for name, _ in named]).names().tolist()
-    return _without_empty_rows(label, columns, header=header)
+    return _without_empty_rows(label, columns, header=None if bare else header)
 
 
 def _from_parquet(content: bytes, label: str, limit: int) -> Sheet:

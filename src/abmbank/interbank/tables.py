@@ -58,9 +58,14 @@ def key(header: str) -> str:
     return re.sub(r"[\s_.#-]+", "", header.casefold())
 
 
+def _keys(header: Sequence[str]) -> list[str | None]:
+    """Only the first column can have an empty header that means something: R and pandas put names there."""
+    return [key(cell) if cell or place == 0 else None for place, cell in enumerate(header)]
+
+
 def match(header: Sequence[str], aliases: Aliases, chosen: Mapping[str, str]) -> dict[str, int]:
     """Return the place in the header of each known column. The user's choices come first."""
-    keys = [key(cell) for cell in header]
+    keys = _keys(header)
     places = {n: keys.index(key(chosen[n])) for n in aliases if n in chosen and key(chosen[n]) in keys}
     for name, spellings in aliases.items():
         found = [keys.index(k) for k in map(key, (name, *spellings)) if k in keys]
@@ -94,7 +99,7 @@ class Columns:
                     warn(f"{sheet.label}, row {above.rows[index]}, is above the header, so it was not read.")
         self.sheet, self.header, self.reading, self.problems = sheet, sheet.header or [], reading, problems
         self.places = match(self.header, aliases, reading.columns)
-        keys = [key(cell) for cell in self.header]
+        keys = _keys(self.header)
         for place in self.places.values():
             if keys.count(keys[place]) > 1:
                 raise InputError(f"{sheet.label} has two columns named '{self.header[place]}'; keep one.")
@@ -188,7 +193,7 @@ def faults(name: str, values: Floats, spelling: Spelling) -> list[tuple[Bools, s
 def read_numbers(
     sheet: Sheet, columns: Sequence[Cells], reading: Reading, where: Callable[[int, int], str]
 ) -> list[tuple[Floats, Spelling]]:
-    """Read columns under one decimal mark: the user's, or the one that their numbers prove.
+    """Read columns under one decimal mark: the one that their numbers prove, else the user's.
 
     `where` names a cell, given its place in `columns` and its row.
     """
@@ -202,21 +207,19 @@ def read_numbers(
                 return f"{where(k, int(mask.argmax()))} has {shown(columns[k][int(mask.argmax())])}"
         return None
 
-    mark = reading.decimal
-    if mark is None:
-        point = first(lambda s: s.fits["."] & ~s.fits[","])
-        comma = first(lambda s: s.fits[","] & ~s.fits["."])
-        if point and comma:
-            raise InputError(f"{point}, with a decimal point, but {comma}, with a decimal comma. Use one.")
-        mark = "," if comma else "."
-        # Programs that separate cells with commas, and Python's own tables, write a decimal point.
-        point_is_usual = sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None)
-        open_to_doubt = first(
-            lambda s: s.fits["."] & s.fits[","] & (s.marked[","] | (s.marked["."] & (not point_is_usual)))
+    point = first(lambda s: s.fits["."] & ~s.fits[","])
+    comma = first(lambda s: s.fits[","] & ~s.fits["."])
+    if point and comma:
+        raise InputError(f"{point}, with a decimal point, but {comma}, with a decimal comma. Use one.")
+    mark = "," if comma else "." if point else reading.decimal
+    # Programs that separate cells with commas, and Python's own tables, write a decimal point.
+    point_is_usual = mark is None and (sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None))
+    doubt = first(lambda s: s.fits["."] & s.fits[","] & (s.marked[","] | (s.marked["."] & (not point_is_usual))))
+    if doubt and mark is None:
+        raise InputError(
+            f"{doubt}, which can be read two ways: its mark may separate thousands or decimals. "
+            f"Write it without the mark or with four decimals{reading.offer('--decimal point or --decimal comma')}."
         )
-        if open_to_doubt and not (point or comma):
-            raise InputError(
-                f"{open_to_doubt}, which can be read two ways: its mark may separate thousands or decimals. "
-                f"Write it without the mark or with four decimals{reading.offer('--decimal point or --decimal comma')}."
-            )
-    return [(spelling.values(mark), spelling) for spelling in spellings]
+    if doubt and reading.decimal not in (None, mark):
+        warn(f"{doubt}, which was read with the decimal mark '{mark}' in spite of --decimal, since {point or comma}.")
+    return [(spelling.values(mark or "."), spelling) for spelling in spellings]
