@@ -10,21 +10,25 @@ from abmbank.errors import InputError, ModelWarning, SolveError
 
 if TYPE_CHECKING:
     from abmbank.experiments.cascade import cascade
+    from abmbank.experiments.reporting import compare, write_report
     from abmbank.experiments.run import IncompleteRun, run
     from abmbank.experiments.saving import load, save
     from abmbank.experiments.stress import example_system, importance, reconstruct, reverse_stress, stress, what_if
     from abmbank.experiments.sweeps.sweep import sweep
     from abmbank.experiments.validate import Validation, validate
+    from abmbank.report.comparison import Comparison
     from abmbank.results.result import Result
     from abmbank.scenario.files import scenarios
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Comparison": "report.comparison",
     "IncompleteRun": "experiments.run",
     "Result": "results.result",
     "Validation": "experiments.validate",
     "cascade": "experiments.cascade",
+    "compare": "experiments.reporting",
     "example_system": "experiments.stress",
     "importance": "experiments.stress",
     "load": "experiments.saving",
@@ -37,9 +41,11 @@ _HOMES = {
     "sweep": "experiments.sweeps.sweep",
     "validate": "experiments.validate",
     "what_if": "experiments.stress",
+    "write_report": "experiments.reporting",
 }
 
 __all__ = [
+    "Comparison",
     "IncompleteRun",
     "InputError",
     "ModelWarning",
@@ -47,6 +53,7 @@ __all__ = [
     "SolveError",
     "Validation",
     "cascade",
+    "compare",
     "example_system",
     "importance",
     "load",
@@ -59,6 +66,7 @@ __all__ = [
     "sweep",
     "validate",
     "what_if",
+    "write_report",
 ]
 
 

@@ -12,6 +12,7 @@ import typer
 import abmbank
 from abmbank.cli.cascade import cascade
 from abmbank.cli.interrupts import clean_interrupts
+from abmbank.cli.report import compare, report
 from abmbank.cli.run import run, scenarios
 from abmbank.cli.stress import stress
 from abmbank.cli.sweep import sweep
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, scenarios, stress, cascade, sweep, validate):
+for command in (run, scenarios, stress, cascade, sweep, report, compare, validate):
     app.command()(command)
 
 

@@ -1,7 +1,9 @@
 """The command `validate`."""
 
 import json
+import sys
 import textwrap
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,8 +19,16 @@ _BASES = (
 def validate(
     economy: Annotated[str | None, typer.Argument(help="One economy; by default all four.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the checks as a JSON list.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML page, with the convergence plots.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file even if it is not a report.")] = False,
 ) -> None:
     """Check our figures against the papers', and the agents against the reference."""
+    if report is not None:
+        from abmbank.experiments.reporting import check_report_file
+
+        check_report_file(report, force)
     validation = abmbank.validate(economy, progress=True)
     if as_json:
         print(json.dumps(validation.records(), indent=1))
@@ -27,6 +37,8 @@ def validate(
         for name, checks in validation.checks.groupby("economy", sort=False):
             counts = checks["status"].value_counts()
             print(f"{name}: {', '.join(f'{counts.get(word, 0)} {word}' for word in ('pass', 'fail', 'differs'))}")
+    if report is not None:
+        print(f"Report: {abmbank.write_report(validation, report, force=force)}", file=sys.stderr if as_json else None)
     if not validation.passed:
         raise typer.Exit(1)
 

@@ -60,6 +60,17 @@ class Validation:
         counts = self.checks["status"].value_counts()
         return f"<abmbank validation: {', '.join(f'{count} {status}' for status, count in counts.items())}>"
 
+    def _repr_html_(self) -> str:
+        from abmbank.report.blocks import notebook_html
+        from abmbank.report.validation import opening
+
+        return notebook_html(opening(self.checks, papers_of(self)), ["checks", "convergence"])
+
+
+def papers_of(validation: Validation) -> dict[str, str]:
+    """Return the paper behind each economy that was validated."""
+    return {name: get_economy(name).paper for name in validation.checks["economy"].unique()}
+
 
 def validate(economy: str | None = None, *, progress: bool = False) -> Validation:
     """Compute an economy's published figures afresh, and measure its convergence. By default, do all four."""

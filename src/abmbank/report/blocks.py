@@ -11,6 +11,9 @@ from markupsafe import Markup
 
 from abmbank.report.words import number, setting
 
+SIGNATURE = Markup('<meta name="generator" content="abmbank">')
+"""How a page of ours is known, so that it may be replaced."""
+
 _ASSETS = Path(__file__).with_name("assets")
 
 
@@ -22,11 +25,11 @@ class Tile(NamedTuple):
     note: str = ""
 
 
-class Interval(NamedTuple):
-    """A cell that holds an estimate and, below it, its interval."""
+class Noted(NamedTuple):
+    """A cell with a note below it, such as a confidence interval."""
 
     value: str
-    span: str
+    note: str
 
 
 @dataclass(frozen=True)
@@ -86,9 +89,9 @@ def page_html(opening: Opening, sections: Sequence[Section], versions: dict[str,
     return _templates().get_template("page.html").render(opening=opening, sections=sections, versions=versions)
 
 
-def notebook_html(opening: Opening, tables: Sequence[str]) -> str:
+def notebook_html(opening: Opening, tables: Sequence[str], table: Table | None = None) -> str:
     """Return the opening as a fragment with no script and no style sheet, and name the tables that go with it."""
-    return _templates().get_template("notebook.html").render(opening=opening, tables=tables)
+    return _templates().get_template("notebook.html").render(opening=opening, tables=tables, table=table)
 
 
 @cache
@@ -102,5 +105,6 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {"number": number, "kind": lambda block: type(block).__name__}
     templates.globals["asset"] = lambda name: Markup((_ASSETS / name).read_text(encoding="utf-8"))
+    templates.globals["signature"] = SIGNATURE
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return templates

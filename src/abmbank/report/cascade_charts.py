@@ -10,7 +10,7 @@ from matplotlib.path import Path
 
 from abmbank.arrays import Floats, Ints
 from abmbank.report import drawing
-from abmbank.report.cascades import Cascade
+from abmbank.report.cascades import Cascade, sums_by_bank
 from abmbank.report.charts import ALONE, CONTAGION, PALE, Chart, Key, Panel
 from abmbank.report.words import counted, sentence_case, shortened
 
@@ -18,6 +18,7 @@ FAILURE_KEYS = (Key("Failed alone", ALONE, "area"), Key("Failed by contagion", C
 
 _FLOW = "#a8480a"
 _MOST_BANKS, _MOST_LOSSES, _NAMED = 1_000, 1_200, 30
+_RANKED, _HEIGHT = 15, 1.5
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -41,7 +42,7 @@ def by_round(cascade: Cascade, when: str, unit: str) -> list[Panel]:
     ]
 
 
-def network(cascade: Cascade, when: str, banks: int) -> Chart:
+def network(cascade: Cascade, when: str, unit: str, banks: int) -> Chart:
     """Return the banks in rings, the first failures at the centre, with the losses that spread outwards."""
     drawn = cascade.foremost(_MOST_BANKS)
     shown = f"{len(drawn):,} of {counted(banks, 'bank')}" if len(drawn) < banks else counted(banks, "bank")
@@ -54,8 +55,22 @@ def network(cascade: Cascade, when: str, banks: int) -> Chart:
         "The first failures are at the centre, each later round is further out, and survivors are outermost. "
         f"Area is in proportion to assets. At most the {_MOST_LOSSES:,} largest losses are drawn."
     )
-    panel = Panel(f"The network{when}: {shown}", partial(_draw_network, cascade=cascade, drawn=drawn), height=1.7)
-    return Chart("The cascade in one picture", [panel], keys, caption, wide=True)
+    panel = Panel(f"The network{when}: {shown}", partial(_draw_network, cascade=cascade, drawn=drawn), height=_HEIGHT)
+    return Chart("network", "The cascade in one picture", [panel, *_spreaders(cascade, unit)], keys, caption, wide=True)
+
+
+def _spreaders(cascade: Cascade, unit: str) -> list[Panel]:
+    """Return the failed banks that cost failing lenders most, if any did."""
+    rounds, (lender, borrower) = cascade.banks["round"], cascade.loss_ends
+    counts = (rounds[lender] >= 0) & (borrower >= 0) & (rounds[borrower] >= 0)
+    passed_on = sums_by_bank(borrower[counts], cascade.losses["loss"][counts], cascade.size)
+    top = np.argsort(-passed_on, kind="stable")[: min(_RANKED, int((passed_on > 0).sum()))]
+    if not len(top):
+        return []
+    names = [name if isinstance(name, str) else f"Bank {name}" for name in cascade.banks["bank"][top]]
+    parts = [passed_on[top] * (rounds[top] == 0), passed_on[top] * (rounds[top] > 0)]
+    draw = partial(drawing.ranked_bars, names=names, parts=parts, colours=(ALONE, CONTAGION), places=8)
+    return [Panel("The failures that cost other failing banks most", draw, f"Loss, in {unit}", height=_HEIGHT)]
 
 
 def _draw_network(axes: Axes, cascade: Cascade, drawn: Ints) -> None:

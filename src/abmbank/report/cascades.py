@@ -10,6 +10,9 @@ import pandas as pd
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.results.result import Result
 
+SOUND_BOOKS = "sound books"
+"""The type of a row of `banks` that is no bank, but what still stands of a lender with ring-fenced books."""
+
 _SURVIVORS = 0.2
 """Where not all banks can be drawn, survivors keep at least this share of the places."""
 
@@ -84,7 +87,8 @@ class Cascade:
         the chain of its main causes. Survivors are ranked by size and by their losses on interbank loans.
         """
         rounds, assets = self.banks["round"], self.banks["assets"]
-        failed, standing = np.flatnonzero(rounds >= 0), np.flatnonzero(rounds < 0)
+        failed: Ints = np.flatnonzero(rounds >= 0)
+        standing = np.flatnonzero(rounds < 0)
         if self.size > limit:
             places = limit - min(len(standing), int(_SURVIVORS * limit))
             failed = self._ranked_failures[:places]
@@ -100,7 +104,7 @@ class Cascade:
     @cached_property
     def _ranked_failures(self) -> Ints:
         rounds, borrower = self.banks["round"], self.loss_ends[1]
-        passed_on = np.bincount(borrower + 1, self.losses["loss"], self.size + 1)[1:]
+        passed_on = sums_by_bank(borrower, self.losses["loss"], self.size)
         failed = np.flatnonzero(rounds >= 0)
         weight = _shares(self.banks["assets"][failed]) + _shares(passed_on[failed])
         failed = failed[np.lexsort((-weight, rounds[failed]))]
@@ -133,6 +137,8 @@ class Cascades(Mapping[int, Cascade]):
         losses = self._tables["losses"][period]
         if period in self.saved:
             banks = self._tables["banks"][period]
+            if (parts := banks["type"] == SOUND_BOOKS).any():
+                banks = {name: column[~parts] for name, column in banks.items()}
             return Cascade(banks | {"round": banks["default_round"]}, losses, self._tables["loans"][period])
         if period not in self.failures:
             raise KeyError(period)
@@ -146,9 +152,11 @@ class Cascades(Mapping[int, Cascade]):
 
 
 class _ByPeriod:
-    """A table whose rows are in order of period, as results write them."""
+    """A table's columns, quick to cut by period."""
 
     def __init__(self, table: pd.DataFrame) -> None:
+        if "period" in table and not table["period"].is_monotonic_increasing:
+            table = table.sort_values("period", kind="stable")
         self._columns = {str(name): column.to_numpy() for name, column in table.items()}
         dates = self._columns.get("period", np.zeros(len(table), int))
         periods, starts, counts = np.unique(dates, return_index=True, return_counts=True)
@@ -157,6 +165,11 @@ class _ByPeriod:
     def __getitem__(self, period: int) -> Table:
         rows = self.rows.get(period, range(0))
         return {name: column[rows.start : rows.stop] for name, column in self._columns.items()}
+
+
+def sums_by_bank(rows: Ints, values: Floats, size: int) -> Floats:
+    """Add up values by the rows of their banks, leaving out the row -1."""
+    return np.bincount(rows + 1, values, size + 1)[1:].astype(float)
 
 
 def _shares(values: Floats) -> Floats:

@@ -6,6 +6,7 @@ Nothing here touches pyplot, and the style holds only while something is being d
 import io
 import math
 import re
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -27,7 +28,7 @@ from abmbank.report.words import shortened
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-INK, GREY, PALE, SHADE = "#1c2530", "#7b8591", "#c3cad2", "#f6e7c8"
+INK, GREY, PALE, SHADE = "#1c2530", "#7b8591", "#c3cad2", "#1c253020"
 ALONE, CONTAGION = "#5b2a86", ORANGE
 """Failed banks, here and in the explorer. They differ in lightness too."""
 
@@ -64,17 +65,19 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Key:
-    """An entry of a legend: a line in one of matplotlib's styles, or "area" or "dot"."""
+    """An entry of a legend: a line in one of matplotlib's styles, or "area", "dot" or "ring"."""
 
     label: str
     colour: str
-    mark: Literal["-", "--", "-.", ":", "area", "dot"] = "-"
+    mark: Literal["-", "--", "-.", ":", "area", "dot", "ring"] = "-"
 
     @property
     def line(self) -> dict[str, Any]:
         """The arguments with which `plot` draws this entry."""
+        if self.mark == "ring":
+            return {"color": self.colour, "linestyle": "", "marker": "o", "markersize": 8, "fillstyle": "none"}
         if self.mark == "dot":
-            return {"color": self.colour, "linestyle": "", "marker": "o"}
+            return {"color": self.colour, "linestyle": "", "marker": "o", "markersize": 3.5}
         return {"color": self.colour, "linestyle": self.mark}
 
 
@@ -87,19 +90,25 @@ def line_keys(labels: Sequence[str]) -> list[Key]:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. `height` is relative to the usual one."""
+    """One pair of axes. `height` is relative to the usual one, and `right` is the margin there, in inches."""
 
     title: str
     draw: Callable[[Axes], object]
     x: str = ""
     y: str = ""
     height: float = 1.0
+    subtitle: str = ""
+    right: float = 0.22
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Panels that share a legend and a caption. A `wide` panel takes half of the page instead of a third."""
+    """Panels that share a legend and a caption.
 
+    `name` is that of its function in `figures`. A `wide` panel takes half of the page instead of a third.
+    """
+
+    name: str
     title: str
     panels: Sequence[Panel]
     keys: Sequence[Key] = ()
@@ -118,7 +127,8 @@ class Chart:
             for index, panel in enumerate(self.panels, 1):
                 axes = figure.add_subplot(rows, columns, index)
                 _draw(panel, axes)
-                axes.set_title(shortened(panel.title, 64), wrap=True)
+                lines = (textwrap.wrap(shortened(text, 120), int(11 * width)) for text in (panel.title, panel.subtitle))
+                axes.set_title("\n".join(line for part in lines for line in part))
             if self.keys:
                 _add_legend(figure, self.keys, size[0])
         return figure
@@ -134,7 +144,7 @@ class Chart:
             _draw(panel, axes)
             if axes.axison:
                 left = 0.15 + 0.22 * bool(panel.y) + max(_widest_tick(axes), 0.3)
-                bottom, right = 0.28 + 0.18 * bool(panel.x), 0.22
+                bottom, right = 0.28 + 0.18 * bool(panel.x), panel.right
                 axes.set_position(
                     (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + 0.1) / height)
                 )
@@ -162,13 +172,15 @@ class _StyledFigure(Figure):
         return picture.getvalue()
 
 
-class _Ticks(Formatter):
-    """Whole numbers on every tick, with no offset or power of ten hidden in a corner."""
+class Ticks(Formatter):
+    """The full number on every tick, with no offset or power of ten hidden in a corner."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
+        """Write one value, such as that under the pointer."""
         return self.fix_minus(f"{x:,.6g}")
 
     def format_ticks(self, values: list[float]) -> list[str]:
+        """Write evenly spaced values with just the decimals that tell them apart."""
         step, largest = abs(values[1] - values[0]) if len(values) > 1 else 1.0, max(map(abs, values), default=0)
         size, suffix = next(((s, word) for s, word in _LARGE if largest >= s), (1.0, ""))
         if 0 < largest < 1e-3:
@@ -195,9 +207,9 @@ def _draw(panel: Panel, axes: Axes) -> None:
     panel.draw(axes)
     for axis in axes.xaxis, axes.yaxis:
         if type(axis.get_major_locator()) is AutoLocator:
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(6 if axis is axes.yaxis else 5, steps=[1, 2, 5, 10], min_n_ticks=3))
         if type(axis.get_major_formatter()) is ScalarFormatter:
-            axis.set_major_formatter(_Ticks())
+            axis.set_major_formatter(Ticks())
     low, high = axes.dataLim.intervaly
     if axes.get_autoscaley_on() and axes.get_yscale() == "linear" and 0 <= high - low <= max(1e-7 * abs(high), 1e-11):
         # A constant series: do not magnify its rounding errors into movements.

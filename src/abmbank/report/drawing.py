@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from abmbank.arrays import Array, Floats
-from abmbank.report.charts import BLUE, GREY, SHADE, Key
+from abmbank.report.charts import BLUE, GREY, SHADE, Key, Ticks
 from abmbank.report.words import shortened
 
 SHOCK = Key("Shock in force", SHADE, "area")
@@ -31,8 +32,12 @@ def line(axes: Axes, x: Any, y: Any, key: Key, **style: Any) -> None:
         ]
         kept = np.unique([0, *extremes, len(y) - 1])
         x, y = x[kept], y[kept]
-    thin = {"linewidth": 0.9} if len(y) > 200 else {}
-    axes.plot(x, y, **({"marker": "o"} if len(y) == 1 else {}) | key.line | style | thin)
+    style = key.line | style
+    if len(y) == 1:
+        style.setdefault("marker", "o")
+    elif len(y) > 200:
+        style["linewidth"] = 0.9
+    axes.plot(x, y, **style)
 
 
 def band(axes: Axes, x: Any, low: Any, high: Any, colour: str, **style: Any) -> None:
@@ -62,20 +67,23 @@ def stacked_counts(axes: Axes, counts: Sequence[Array], colours: Sequence[str]) 
     for top, bottom, colour in zip(tops, [0 * tops[0], *tops], colours, strict=False):
         axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
     if size <= 60:
-        axes.vlines(edges, 0, 1, color="white", linewidth=min(24 / size, 4), transform=axes.get_xaxis_transform())
+        heights = np.maximum(np.append(0, total), np.append(total, 0))
+        axes.vlines(edges, 0, heights, color="white", linewidth=min(24 / size, 4))
     whole_numbers(axes, size)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=total.dtype.kind == "i"))
     axes.set_ylim(0, 1.05 * total.max() or 1)
 
 
-def ranked_bars(axes: Axes, names: Sequence[Any], parts: Sequence[Floats], colours: Sequence[str]) -> None:
-    """Draw a bar for each name, the first at the top, stacked from its parts."""
+def ranked_bars(
+    axes: Axes, names: Sequence[Any], parts: Sequence[Floats], colours: Sequence[str], places: int = 0
+) -> None:
+    """Draw a bar for each name, the first at the top, stacked from its parts. Leave room for at least `places`."""
     left = np.zeros(len(names))
     for values, colour in zip(parts, colours, strict=True):
         axes.barh(np.arange(len(names)), values, 0.7, left=left, color=colour)
         left = left + values
     axes.set_yticks(range(len(names)), [shortened(name) for name in names])
-    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_ylim(max(len(names), places) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=bool((left == left.round()).all())))
     axes.set_xlim(min(left.min(), 0), 1.03 * left.max() if left.max() > 0 else 1)
@@ -96,6 +104,12 @@ def histogram(axes: Axes, values: Array, colour: str) -> None:
         edges = np.linspace(low - margin, high + margin, 22)
     axes.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+
+
+def colour_bar(axes: Axes, picture: AxesImage) -> None:
+    """Put a picture's scale of colours to its right."""
+    bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1.03, 0, 0.04, 1)), format=Ticks())
+    bar.ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def bars_height(count: int) -> float:
@@ -120,7 +134,9 @@ def timeline(axes: Axes, periods: int, shocks: Sequence[dict[str, Any]]) -> None
     if spans:
         transform = axes.get_xaxis_transform()
         boxes = [[(start, 0), (start, 1), (start + length, 1), (start + length, 0)] for start, length in sorted(spans)]
-        axes.add_collection(PolyCollection(boxes, color=SHADE, linewidth=1, zorder=0, transform=transform), False)
+        axes.add_collection(
+            PolyCollection(boxes, color=SHADE, linewidth=0.8 * (periods > 100), zorder=1.5, transform=transform), False
+        )
     whole_numbers(axes, periods)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.report.blocks import Explorer
-from abmbank.report.cascades import Cascade, Cascades
+from abmbank.report.cascades import Cascade, Cascades, sums_by_bank
 from abmbank.report.words import shortened
 
 MOST_BANKS = 1_500
@@ -104,8 +104,8 @@ def _period(period: int, cascade: Cascade, limit: int) -> dict[str, Any]:
             name: _rounded(loans[name][kept]) for name in ("amount", "collateral", "unpaid")
         }
         for rows, count, collateral in (lender, "lent", "held"), (borrower, "borrowed", "pledged"):
-            banks[count] = np.bincount(rows, minlength=cascade.size)[drawn].tolist()
-            banks[collateral] = _rounded(np.bincount(rows, loans["collateral"], cascade.size)[drawn])
+            banks[count] = np.bincount(rows + 1, minlength=cascade.size + 1)[drawn + 1].tolist()
+            banks[collateral] = _rounded(sums_by_bank(rows, loans["collateral"], cascade.size)[drawn])
     rounds = columns["round"][drawn].max() + 1
     return entry | {
         "failed": int(cascade.counts.sum()),
@@ -123,7 +123,7 @@ def _losses(cascade: Cascade, place: Ints, places: Callable[[Array], list[int]])
     rows = np.flatnonzero(place[lender] >= 0)
     debtor = pd.factorize(losses["borrower"][rows])[0]
     _, first, pair = np.unique(lender[rows] * (len(rows) + 1) + debtor, return_index=True, return_inverse=True)
-    lost, rows = np.bincount(pair, losses["loss"][rows], len(first)), rows[first]
+    lost, rows = sums_by_bank(pair, losses["loss"][rows], len(first)), rows[first]
     kept = _leading(place[lender[rows]], lost)
     return {
         "lender": place[lender[rows[kept]]].tolist(),

@@ -1,9 +1,9 @@
 """The top of each kind of report: its headline figures and sentences. Nothing here needs matplotlib."""
 
-from abmbank.errors import InputError
 from abmbank.report.blocks import Opening, Tile
 from abmbank.report.stress_summary import summarize_stress
 from abmbank.report.summary import bank_count, period_output, summarize_run
+from abmbank.report.sweep_summary import summarize_sweep
 from abmbank.report.words import counted, number, percent
 from abmbank.results.result import Result
 
@@ -12,10 +12,7 @@ _MOST_WARNINGS = 8
 
 def opening(result: Result) -> Opening:
     """Return the opening of a run, a stress test or a sweep."""
-    openings = {"run": _run, "stress": _stress}
-    if result.kind not in openings:
-        raise InputError(f"This abmbank has no report for a result of the kind '{result.kind}'. Upgrade it.")
-    return openings[result.kind](result)
+    return {"run": _run, "stress": _stress, "sweep": _sweep}[result.kind](result)
 
 
 def notices(result: Result) -> list[tuple[str, str]]:
@@ -25,7 +22,8 @@ def notices(result: Result) -> list[tuple[str, str]]:
     if more := warnings[_MOST_WARNINGS:]:
         lines.append(("Warnings", f"manifest.json lists {len(more):,} more."))
     if not result.complete:
-        lines.insert(0, ("Incomplete", f"{result.manifest['error']} The figures cover the periods before it."))
+        covered = " The figures cover the periods before it." * (result.kind == "run")
+        lines.insert(0, ("Incomplete", result.manifest["error"] + covered))
     return lines
 
 
@@ -72,3 +70,38 @@ def _stress(result: Result) -> Opening:
         summarize_stress(result),
         estimate * network["estimated"] + notices(result),
     )
+
+
+def _sweep(result: Result) -> Opening:
+    name = result.manifest["name"]
+    if not result.complete:
+        return Opening(name, "An unfinished sweep", notices=notices(result))
+    design, headline, economy = result.manifest["sweep"], result.headline, result.manifest["economy"]
+    period = "period" if "economy" in design["vary"] else economy["period_name"]
+    across = ", across the grid" * (headline["points"] > 1)
+    runs = f"{counted(headline['points'], 'grid point')}, {counted(design['seeds'], 'seed')} each"
+    tiles = [
+        Tile(
+            "Runs",
+            f"{headline['runs']:,}",
+            runs + f"; {headline['failed_runs']:,} failed" * bool(headline["failed_runs"]),
+        )
+    ]
+    crisis = f"that {100 * design['crisis_threshold']:g}% of banks or more fail in one {period}"
+    of_output = f"of one {period}'s output"
+    for label, column, factor, note in (
+        ("Chance of a crisis", "crisis_probability", 100, crisis),
+        ("Mean output lost", "output_lost_percent", 1, of_output),
+        ("Mean public cost", "public_cost_percent", 1, of_output),
+    ):
+        if column in result.summary and (means := factor * result.summary[column]).notna().any():
+            ends = dict.fromkeys(
+                f"{mean:,.{0 if factor == 100 and mean % 1 == 0 else 1}f}" for mean in (means.min(), means.max())
+            )
+            tiles.append(Tile(label, f"{' to '.join(ends)}%", note + across))
+    lines = summarize_sweep(result)
+    subtitle = "A sweep over several economies"
+    if "economy" not in design["vary"]:
+        subtitle = f"A sweep of the {economy['name']} economy of {economy['paper']}"
+    failed = [line for line in lines if line[0] == "Failed runs"]
+    return Opening(name, subtitle, tiles, [line for line in lines if line not in failed], failed + notices(result))

@@ -87,7 +87,7 @@ def aggregates(result: Result, series: str | Sequence[str] | None = None) -> Cha
         "own luck, and by whatever the paper leaves out, such as contagion."
     )
     keys = [key for table, key in paths if len(table)] + time.keys
-    return Chart("The agents against the reference", panels, keys, caption)
+    return Chart("aggregates", "The agents against the reference", panels, keys, caption)
 
 
 def counterfactuals(result: Result) -> Chart | None:
@@ -128,8 +128,11 @@ def counterfactuals(result: Result) -> Chart | None:
             [100 * table["deposit_insurance"].cumsum() / yardstick for table in tables],
         ),
     ]
+    if "ring-fenced" in cases and "sel" in result.aggregates:
+        losses = [100 * table["sel"] / yardstick for table in tables]
+        panels.append(panel("Stressed expected loss", f"% of one {time.period}'s output", losses))
     caption = "Each case is the same run, with the same seed and so the same luck, and one thing changed."
-    return Chart("What would have happened otherwise", panels, keys + time.keys, caption)
+    return Chart("counterfactuals", "What would have happened otherwise", panels, keys + time.keys, caption)
 
 
 def failures_over_time(result: Result) -> Panel:
@@ -175,7 +178,7 @@ def incidence(result: Result) -> Chart | None:
         "The change that the shocks make, against the same seed without them. Each type of people is ranked as at "
         "the start, by wealth, or by income if it owns nothing."
     )
-    return Chart("Who loses, across the wealth distribution", panels, keys, caption)
+    return Chart("incidence", "Who loses, across the wealth distribution", panels, keys, caption)
 
 
 def variable_name(agent_type: Any, variable: Any) -> str:
@@ -194,7 +197,7 @@ def distributions(result: Result) -> Chart:
         draw = partial(drawing.fan, x=rows["period"], quantiles=quantiles)
         panels.append(time.panel(variable_name(agent_type, variable), unit, draw))
     keys = [Key("Median", BLUE), Key("Middle half", drawing.INNER, "area"), Key("Middle 80%", drawing.OUTER, "area")]
-    return Chart("How agents differ", panels, keys + time.keys)
+    return Chart("distributions", "How agents differ", panels, keys + time.keys)
 
 
 def stressed_losses(result: Result, period: int | None = None) -> Chart | None:
@@ -208,7 +211,9 @@ def stressed_losses(result: Result, period: int | None = None) -> Chart | None:
         return None
     period = int(saved["period"].to_numpy()[saved["mean"].argmax()]) if period is None else period
     agents = result.agents(agent_type, period)
-    banks = result.banks[(result.banks["period"] == period) & (result.banks["type"] == agent_type)]
+    banks = result.banks[
+        (result.banks["period"] == period) & (result.banks["type"] == agent_type.removesuffix("_bank"))
+    ]
     names = [name if isinstance(name, str) else f"Bank {name}" for name in banks["bank"]]
     losses = 100 * agents["sel"].to_numpy() / period_output(result)
     order, unit = np.argsort(-losses, kind="stable"), f"% of one {time.period}'s output"
@@ -228,7 +233,7 @@ def stressed_losses(result: Result, period: int | None = None) -> Chart | None:
         f"sel of agents-{agent_type}-{period}.parquet."
     )
     title = f"Stressed expected loss of each {spaced(agent_type)}, {time.period} {period}"
-    return Chart(title, panels, caption=caption, wide=True)
+    return Chart("stressed_losses", title, panels, caption=caption, wide=True)
 
 
 def _case(result: Result, case: str) -> pd.DataFrame:

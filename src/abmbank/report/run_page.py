@@ -4,7 +4,7 @@ import numpy as np
 
 from abmbank.report import cascade_charts, run_charts
 from abmbank.report.blocks import Section, Table, settings_table
-from abmbank.report.cascades import Cascades
+from abmbank.report.cascades import SOUND_BOOKS, Cascades
 from abmbank.report.charts import Chart
 from abmbank.report.explorer import ROUNDS, explorer
 from abmbank.report.summary import bank_count, case_name, period_output
@@ -12,16 +12,21 @@ from abmbank.report.words import MISSING, dotted, listed, percent, scale_of, sen
 from abmbank.results.result import Result
 
 UNIT = "goods"
+_RING_FENCED = (
+    "Lenders' books are ring-fenced here, so one book can fail while the others stand. A failed lender's figures are "
+    "those of its failed books; its sound books are not drawn."
+)
 
 
 def sections(result: Result) -> list[Section]:
     """Return what follows the summary."""
     cascades, period = Cascades(result), result.manifest["economy"]["period_name"]
-    network = cascade_charts.network(cascades[cascades.worst], f" in {period} {cascades.worst}", bank_count(result))
+    worst, ring_fenced = cascades.worst, (result.banks["type"] == SOUND_BOOKS).any()
     cascade = [
         ROUNDS if cascades.failures else f"No bank fails in any {period}.",
+        _RING_FENCED if ring_fenced else None,
         explorer(cascades, period, UNIT, bank_count(result)),
-        *((failures(result, cascades, cascades.worst), network) if cascades.failures else ()),
+        *((failures(result, cascades, worst), network(result, cascades, worst)) if cascades.failures else ()),
     ]
     people = [
         run_charts.incidence(result) or _why_no_incidence(result),
@@ -34,7 +39,7 @@ def sections(result: Result) -> list[Section]:
         Section("The economy", economy),
         Section("The cascade", cascade),
         Section("Who loses", people),
-        Section("The scenario", scenario(result, "abmbank run")),
+        Section("The scenario", scenario(result, _how_to_repeat(result))),
     ]
 
 
@@ -43,24 +48,35 @@ def failures(result: Result, cascades: Cascades, period: int) -> Chart:
     when = f" of {result.manifest['economy']['period_name']} {period}"
     panels = [run_charts.failures_over_time(result), *cascade_charts.by_round(cascades[period], when, UNIT)]
     return Chart(
-        "Failures over time and by round", panels, [*cascade_charts.FAILURE_KEYS, *run_charts.Timeline(result).keys]
+        "failures",
+        "Failures over time and by round",
+        panels,
+        [*cascade_charts.FAILURE_KEYS, *run_charts.Timeline(result).keys],
     )
 
 
-def scenario(result: Result, command: str) -> list[object]:
-    """Return the keys that made a result, and how to make it again."""
+def network(result: Result, cascades: Cascades, period: int) -> Chart:
+    """Return one period's cascade."""
+    when = f" in {result.manifest['economy']['period_name']} {period}"
+    return cascade_charts.network(cascades[period], when, UNIT, bank_count(result))
+
+
+def scenario(result: Result, text: str) -> list[object]:
+    """Return the keys that made a result, after some words about them."""
     keys = dotted(result.manifest["scenario"])
     main = {key: keys.pop(key) for key in list(keys) if key.split(".")[0] in ("policy", "interbank", "shocks")}
-    custom = result.manifest.get("custom_agents")
-    text = f"To repeat this, give the folder that holds this result's manifest.json to {command}."
-    if custom:
-        text = f"This run used agents with rules of their own: {listed(custom)}. The keys alone do not repeat it."
     return [
         text,
         settings_table("Policy, network and shocks", dict(list(main.items())[:300]), folded=False),
         f"And {len(main) - 300:,} more keys of shocks, in manifest.json." * (len(main) > 300),
         settings_table("Calibration, population and all other keys", keys),
     ]
+
+
+def _how_to_repeat(result: Result) -> str:
+    if custom := result.manifest.get("custom_agents"):
+        return f"This run used agents with rules of their own: {listed(custom)}. The keys alone do not repeat it."
+    return "These keys determine the run. To repeat it, give the result's folder to abmbank run."
 
 
 def _why_no_incidence(result: Result) -> str:

@@ -31,7 +31,7 @@ def sections(result: Result) -> list[Section]:
     story = [
         (rounds if debtrank else ROUNDS) + f" This is the first of {networks:,} estimated networks." * (networks > 1),
         explorer(cascades, None, UNIT, banks),
-        *((failures(cascade), cascade_charts.network(cascade, "", banks)) if cascades.failures else ()),
+        *((failures(cascade), cascade_charts.network(cascade, "", UNIT, banks)) if cascades.failures else ()),
     ]
     settings = dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
     return [
@@ -52,7 +52,9 @@ def sections(result: Result) -> list[Section]:
 
 def failures(cascade: Cascade) -> Chart:
     """Return the failures by round."""
-    return Chart("Failures by round", cascade_charts.by_round(cascade, "", UNIT), cascade_charts.FAILURE_KEYS)
+    return Chart(
+        "failures", "Failures by round", cascade_charts.by_round(cascade, "", UNIT), cascade_charts.FAILURE_KEYS
+    )
 
 
 def losses(result: Result) -> Chart:
@@ -81,7 +83,7 @@ def losses(result: Result) -> Chart:
     caption = (
         "The three sources add up to what owners and outside creditors bear. Unpaid loans only move losses around."
     )
-    return Chart("The losses", panels, [Key("Source of losses", GREY, "area"), *_BEARERS], caption, wide=True)
+    return Chart("losses", "The losses", panels, [Key("Source of losses", GREY, "area"), *_BEARERS], caption, wide=True)
 
 
 def importance(result: Result) -> Chart | None:
@@ -104,7 +106,7 @@ def importance(result: Result) -> Chart | None:
         "Each bank is made to fail in turn, on top of the stress. Damage is what that adds to the losses of other "
         f"banks' owners and outside creditors.{_means(result)}"
     )
-    return Chart("Failing each bank in turn", panels, caption=caption, wide=True)
+    return Chart("importance", "Failing each bank in turn", panels, caption=caption, wide=True)
 
 
 def what_if(result: Result) -> Chart | None:
@@ -124,7 +126,7 @@ def what_if(result: Result) -> Chart | None:
         panel("Losses", _AMOUNT, {"shareholder_loss": BLUE, "outside_loss": RED, "rescue_cost": PALE}),
     ]
     keys = [*cascade_charts.FAILURE_KEYS, *_BEARERS, Key("Cost of the rescue", PALE, "area")]
-    return Chart("The same shock, with one thing changed", panels, keys, _means(result).strip(), wide=True)
+    return Chart("what_if", "The same shock, with one thing changed", panels, keys, _means(result).strip(), wide=True)
 
 
 def ensemble(result: Result) -> Chart | None:
@@ -150,11 +152,11 @@ def ensemble(result: Result) -> Chart | None:
     caption = (
         f"Each of the {len(result.ensemble):,} networks fits every bank's interbank totals, and meets the same stress."
     )
-    return Chart("How much the unknown network matters", panels, caption=caption, wide=True)
+    return Chart("ensemble", "How much the unknown network matters", panels, caption=caption, wide=True)
 
 
 def _means(result: Result) -> str:
-    return " Figures are means over the networks." * (result.manifest["network"]["networks"] > 1)
+    return " Figures are means over the networks." if result.manifest["network"]["networks"] > 1 else ""
 
 
 def _ranking(result: Result) -> Table | None:

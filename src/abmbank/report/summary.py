@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from abmbank.report.words import counted, listed, number, percent, plural, sentence_case, setting, spaced
+from abmbank.report.cascades import SOUND_BOOKS
+from abmbank.report.words import counted, dotted, listed, number, percent, plural, sentence_case, setting, spaced
 from abmbank.results.result import Result
 
 
@@ -35,17 +36,29 @@ def period_output(result: Result) -> float:
 def bank_count(result: Result) -> int:
     """Return the number of banks of every type."""
     periods = result.banks["period"]
-    return int((periods == periods.iloc[0]).sum())
+    return int(((periods == periods.iloc[0]) & (result.banks["type"] != SOUND_BOOKS)).sum())
 
 
-def describe_shock(shock: dict[str, Any], period_name: str) -> str:
-    """Return such words as "in quarters 10 to 11, by surprise, eta = 0.8"."""
+def _describe_shock(shock: dict[str, Any], manifest: dict[str, Any]) -> str:
+    """Return such words as "in quarter 10, gamma is 0.8 instead of 0.99"."""
+    period_name, meanings = manifest["economy"]["period_name"], manifest["economy"].get("shock_keys", {})
+    usual = {key.rpartition(".")[2]: value for key, value in dotted(manifest["scenario"] | {"shocks": []}).items()}
+
+    def named(key: str) -> str:
+        meaning = meanings.get(key, "").partition(". ")[0].rstrip(".")
+        return f"{key} ({meaning[:1].lower()}{meaning[1:]})" if meaning else key
+
+    def changed(key: str, value: float | str) -> str:
+        before = usual.get(key)
+        instead = "" if before is None else f" instead of {f'{before:.4g}' if isinstance(before, float) else before}"
+        return f"{named(key)} is {setting(value)}{instead}"
+
     first, last = shock["start"], shock["start"] + shock["length"] - 1
     when = f"in {period_name} {first}" if first == last else f"in {plural(period_name)} {first} to {last}"
-    effects = [f"{key} is {setting(value)}" for key, value in shock["set"].items()]
+    effects = [changed(key, value) for key, value in shock["set"].items()]
     if shock["impulse"]:
-        values = (f"{key} = {setting(value)}" for key, value in shock["impulse"].items())
-        effects.append(f"an unforeseen impulse arrives ({', '.join(values)})")
+        values = (f"{named(key)} = {setting(value)}" for key, value in shock["impulse"].items())
+        effects.append(f"an unforeseen impulse arrives: {', '.join(values)}")
     if fail := shock["fail"]:
         if fail["largest"]:
             who = "the largest bank" if fail["largest"] == 1 else f"the {fail['largest']:,} largest banks"
@@ -84,7 +97,7 @@ class _Story:
         return f"{self._percent(amount)} of one {self.period}'s output"
 
     def shock(self) -> str:
-        text = " ".join(f"{sentence_case(describe_shock(shock, self.period))}." for shock in self.shocks[:3])
+        text = " ".join(f"{sentence_case(_describe_shock(shock, self.result.manifest))}." for shock in self.shocks[:3])
         return text + f" And {len(self.shocks) - 3:,} more." * (len(self.shocks) > 3)
 
     def output(self) -> tuple[str, str]:
@@ -103,6 +116,8 @@ class _Story:
         text = f"{headline['failed_alone']:,} alone and {headline['failed_by_contagion']:,} by contagion"
         if self.calm is not None:
             text += f" ({self.calm['failed_alone']:,} and {self.calm['failed_by_contagion']:,} without the shocks)"
+        if headline["failed_alone"] + headline["failed_by_contagion"] > bank_count(self.result):
+            text += f"; a bank can fail in more than one {self.period}"
         if worst is not None:
             rounds = self.result.defaults.loc[self.result.defaults["period"] == worst, "round"]
             banks = counted(bank_count(self.result), "bank")
@@ -118,6 +133,8 @@ class _Story:
     def who_bore(self) -> str:
         payers, cost = sentence_case(self.result.manifest["economy"]["taxpayers"]), self.headline["public_cost"]
         text = f"{payers} paid {self._share(cost) if cost else 'nothing'} for failed banks."
+        if cost < 0:
+            text = f"{payers} paid nothing on net: premiums exceeded the payouts by {self._share(-cost)}."
         if "incidence" in self.result.tables:
             sums = self.result.incidence.groupby("agent_type", sort=False).sum()
             change = sums["consumption"] - sums["consumption_no_shock"] + sums["wealth"] - sums["wealth_no_shock"]
@@ -131,13 +148,21 @@ class _Story:
     def against(self, case: str) -> str:
         other, ours = self.cases[case], self.headline
         failures = [figures["failed_alone"] + figures["failed_by_contagion"] for figures in (other, ours)]
+        change = "higher" if other["output_lost"] >= 0 else "lower"
         text = (
-            f"{sentence_case(case_name(case).words)}, output would be {'higher' if other['output_lost'] >= 0 else 'lower'}"
+            f"{sentence_case(case_name(case).words)}, output would be {change}"
             f" by {self._share(abs(other['output_lost']))}, with {counted(failures[0], 'failure')} instead of "
             f"{failures[1]:,}, and deposit insurance would pay {self._percent(other['deposit_insurance'])} instead of "
             f"{self._percent(ours['deposit_insurance'])}."
         )
-        if case == "ring-fenced" and other["deposit_insurance"] > ours["deposit_insurance"]:
-            removed = 100 * (1 - ours["deposit_insurance"] / other["deposit_insurance"])
-            text = f"Pooling removes {percent(removed)} of the shortfall. {text}"
-        return text
+        return self._pooling() + text if case == "ring-fenced" else text
+
+    def _pooling(self) -> str:
+        pooled, others = self.result.aggregates, self.result.counterfactuals
+        fenced = others[others["case"] == "ring-fenced"]
+        parts = [
+            f"{1 - pooled[name].sum() / fenced[name].sum():.1%} of the {words}"
+            for name, words in (("deposit_insurance", "realized shortfall"), ("sel", "stressed expected loss"))
+            if name in pooled and fenced[name].sum() > 0 and fenced[name].sum() >= pooled[name].sum()
+        ]
+        return f"Pooling removes {listed(parts)}. " if parts else ""

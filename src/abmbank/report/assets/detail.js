@@ -31,7 +31,7 @@ class Detail {
     const hints = [
       ["The largest failure", largest(failures)],
       ["The largest failure by contagion", largest(failures.filter((bank) => bank.round > 0))],
-      ["The end of the longest chain drawn", this.period.last > 1 && largest(failures.filter((bank) => bank.round === this.period.last))],
+      ["A failure of the last round", this.period.last > 1 && largest(failures.filter((bank) => bank.round === this.period.last))],
       ["The largest survivor", largest(banks.filter((bank) => bank.round < 0))],
     ];
     return [
@@ -42,7 +42,7 @@ class Detail {
   }
 
   heading(bank) {
-    const kind = typeof bank.name === "string" && bank.type !== "bank" ? `${sentenceCase(bank.type)}. ` : "";
+    const kind = bank.label === bank.name && bank.type !== "bank" ? `Type: ${bank.type}. ` : "";
     let fate = bank.round < 0 ? "Survived." : bank.round ? `Failed by contagion in round ${whole(bank.round)}.` : "Failed alone, in round 0.";
     if (bank.round >= 0 && bank.equity_left >= 0) fate += " It was wound up with equity left.";
     if (bank.round >= 0 && bank.equity_before < 0) fate += " It was insolvent before the shock.";
@@ -53,7 +53,7 @@ class Detail {
     const listed = bank.losses.slice(0, 4);
     const rest = bank.interbank_loss - sum(listed, (loss) => loss.loss);
     const steps = [
-      { words: [bank.shock_loss < 0 ? "Gain on own assets" : "Loss on own assets"], loss: bank.shock_loss, field: "shock_loss" },
+      { words: [bank.shock_loss < 0 ? "Own assets, gain" : "Own assets"], loss: bank.shock_loss, field: "shock_loss" },
       bank.fire_sale_loss && { words: ["Fire-sale prices"], loss: bank.fire_sale_loss, field: "fire_sale_loss" },
       ...listed.map(({ borrower, loss }) => ({ words: ["Loan to ", this.link(borrower)], loss, field: "loan" })),
       rest > 2e-6 * bank.interbank_loss && { words: ["Other loans"], loss: rest, field: "loan" },
@@ -78,7 +78,7 @@ class Detail {
         ...steps.map((step, index) => row(step.words, levels[index], levels[index + 1], -step.loss, step.field)),
         row([failed ? "Equity at failure" : "Equity left"], 0, bank.equity_left, bank.equity_left, "equity_left", true),
       ),
-      note(`In ${DATA.unit}.${bank.outside_loss > 0 ? ` Its depositors and other outside creditors, or their insurer, lose ${amount(bank.outside_loss)}.` : ""}`),
+      note(`Amounts are in ${unit}.${bank.outside_loss > 0 ? ` Its depositors and other outside creditors, or their insurer, lose ${amount(bank.outside_loss)}.` : ""}`),
     ];
   }
 

@@ -16,7 +16,7 @@ function showPeriod(number) {
   byId("failures-title").textContent = DATA.periodName ? `Failures in ${DATA.periodName} ${number}` : "Failures";
   byId("failures-note").textContent =
     (period.failures.length < period.failed ? `${whole(period.failures.length)} of ${whole(period.failed)}; defaults.csv has them all. ` : "") +
-    `Amounts are in ${DATA.unit}. A bank's three losses are as they stood when it failed. Click a heading to sort.`;
+    `Amounts are in ${unit}, and assets leave out loans to banks. A bank's three losses are as they stood when it failed. Click a heading to sort.`;
   state.round = period.last;
   choose(period.banks.find((bank) => bank.name === name) ?? null);
 }
@@ -129,6 +129,15 @@ function periodOption(entry) {
   return html("option", { value: entry.period }, `${entry.period}: ${counted(entry.failed, "failure")}${remark}`);
 }
 
+unit.power = handyPower(DATA.periods.find((entry) => entry.period === DATA.worst));
+byId("unit-field").hidden = !unit.power;
+byId("unit").append(html("option", { value: unit.power }, String(unit)), html("option", { value: 0 }, `${DATA.unit}, as in the files`));
+byId("unit").onchange = (event) => {
+  const { round } = state;
+  unit.power = Number(event.target.value);
+  showPeriod(state.period.period);
+  goTo(round);
+};
 byId("explorer").hidden = false;
 byId("period-field").hidden = !DATA.periodName;
 byId("period-label").textContent = sentenceCase(DATA.periodName ?? "");

@@ -22,8 +22,18 @@ const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s
 const sentenceCase = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const sum = (items, measure) => items.reduce((total, item) => total + measure(item), 0);
 
+// A model's banks are tiny next to its unit of goods, so amounts start in a unit that shows them without many zeros.
+const UNITS = ["", "thousandths of ", "millionths of ", "billionths of ", "trillionths of "];
+const unit = { power: 0, toString: () => UNITS[unit.power] + DATA.unit };
+
+function handyPower(entry) {
+  const sizes = entry.banks.equity_before.map(Math.abs).sort((a, b) => a - b);
+  const typical = sizes[sizes.length >> 1];
+  return DATA.periodName && typical > 0 ? Math.min(Math.max(Math.ceil(-Math.log10(typical) / 3), 0), UNITS.length - 1) : 0;
+}
+
 function amount(value) {
-  const size = Math.abs(value);
+  const size = Math.abs(value) * 1000 ** unit.power;
   if (size === 0) return "0";
   const text = size < 1e-7 || size >= 1e15 ? size.toExponential(3) : size >= 1000 ? whole(size) : FOUR_DIGITS.format(size);
   return (value < 0 ? "\u2212" : "") + text;
@@ -40,7 +50,8 @@ function openPeriod(entry) {
   const all = entry.names.map((name, index) => {
     const drawn = index < figures.length;
     const type = drawn || entry.types.length === 1 ? entry.types[figures[index]?.type ?? 0].replaceAll("_", " ") : "bank";
-    const label = typeof name === "number" ? `${sentenceCase(type)} ${name}` : name;
+    const numbered = typeof name === "number" || (DATA.periodName && entry.types.length > 1 && /^\d+$/.test(name));
+    const label = numbered ? `${sentenceCase(type)} ${name}` : name;
     return { ...figures[index], index, name, label, type, drawn, losses: [], claims: [], debts: [] };
   });
   const link = (row) => ({ ...row, lender: all[row.lender], borrower: all[row.borrower] });

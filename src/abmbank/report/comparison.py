@@ -1,0 +1,247 @@
+"""Runs, or stress tests, side by side."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from abmbank.report import drawing
+from abmbank.report.blocks import Noted, Opening, Section, Table, notebook_html
+from abmbank.report.charts import Chart, Panel, line_keys
+from abmbank.report.openings import notices
+from abmbank.report.run_charts import chosen_series, draw_series
+from abmbank.report.summary import period_output
+from abmbank.report.words import MISSING, counted, dotted, listed, number, scale_of, sentence_case, setting
+from abmbank.results.result import Result
+
+LABELS = {
+    "run": {
+        "output_mean": "Mean output (goods per period)",
+        "output_lost_percent": "Output lost to the shocks (% of one period's output)",
+        "trough_percent": "Deepest gap in output (%)",
+        "failed_alone": "Failures alone",
+        "failed_by_contagion": "Failures by contagion",
+        "default_rate_max_percent": "Banks that fail in the worst period (%)",
+        "deposit_insurance_percent": "Deposit insurance (% of one period's output)",
+        "liquidation_cost_percent": "Lost in liquidation (% of one period's output)",
+        "public_cost_percent": "Cost to taxpayers (% of one period's output)",
+    },
+    "stress": {
+        "failed_alone": "Failures alone",
+        "failed_by_contagion": "Failures by contagion",
+        "shock_loss": "Lost to the shock",
+        "markdown": "Lost in fire sales",
+        "liquidation_cost": "Lost in liquidation",
+        "shareholder_loss": "Owners lose",
+        "outside_loss": "Outside creditors lose",
+        "unpaid": "Unpaid between banks",
+    },
+}
+_MOST_ROWS = 200
+
+
+class Comparison:
+    """What `compare` found. Each table has a column per result.
+
+    Attributes:
+        results: The results, by name.
+        figures: Their main figures.
+        differences: Those figures less the first result's.
+        settings: The scenario keys, or the options, that are not the same in all.
+    """
+
+    def __init__(self, results: Mapping[str, Result]) -> None:
+        self.results = dict(results)
+        figures = {name: _figures(result) for name, result in results.items()}
+        self.figures = pd.DataFrame(figures, dtype=float).reindex(list(LABELS[_kind(self)])).dropna(how="all")
+        self.differences = self.figures.iloc[:, 1:].sub(self.figures.iloc[:, 0], axis=0)
+        settings = [_settings(result) for result in results.values()]
+        rows = {
+            key: [keys.get(key) for keys in settings] for key in dict.fromkeys(key for keys in settings for key in keys)
+        }
+        rows = {key: values for key, values in rows.items() if any(value != values[0] for value in values)}
+        self.settings = pd.DataFrame(list(rows.values()), index=list(rows), columns=list(results), dtype=object)
+
+    def __repr__(self) -> str:
+        return f"<abmbank comparison>\n{self.figures}"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(opening(self), ["figures", "differences", "settings"], figures_table(self))
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    headline = result.headline
+    if result.kind == "stress":
+        return {name: headline[name] for name in LABELS["stress"]}
+    calm, costs = headline["cases"].get("no-shock", {}), ("deposit_insurance", "liquidation_cost", "public_cost")
+    return {
+        "output_mean": headline["output"] / headline["periods"],
+        "default_rate_max_percent": 100 * result.aggregates["default_rate"].max(),
+        **{name: calm.get(name) for name in ("output_lost_percent", "trough_percent")},
+        **{name: headline[name] for name in ("failed_alone", "failed_by_contagion")},
+        **{f"{name}_percent": 100 * headline[name] / period_output(result) for name in costs},
+    }
+
+
+def _settings(result: Result) -> dict[str, Any]:
+    manifest = result.manifest
+    if result.kind == "stress":
+        return dotted({"inputs": manifest.get("inputs"), **manifest["options"]})
+    return dotted(manifest["scenario"] | {"name": None, "custom_agents": manifest.get("custom_agents")})
+
+
+def _kind(comparison: Comparison) -> str:
+    return next(iter(comparison.results.values())).kind
+
+
+def _distinct(comparison: Comparison, key: str) -> list[Any]:
+    return list(dict.fromkeys(result.manifest["economy"][key] for result in comparison.results.values()))
+
+
+def _period(comparison: Comparison) -> str:
+    names = _distinct(comparison, "period_name") if _kind(comparison) == "run" else []
+    return str(names[0]) if len(names) == 1 else "period"
+
+
+def opening(comparison: Comparison) -> Opening:
+    """Return what sets the results apart, and what would make the comparison misleading."""
+    results, keys, kind = comparison.results, list(comparison.settings.index), _kind(comparison)
+    warnings = [
+        (f"{name}: {topic.lower()}", text) for name, result in results.items() for topic, text in notices(result)
+    ]
+    if kind == "run":
+        if len(_distinct(comparison, "name")) > 1:
+            periods = listed(f"a {r.manifest['economy']['period_name']} in {name}" for name, r in results.items())
+            lengths = f" A period is {periods}." * (_period(comparison) == "period")
+            warnings.append(("Different economies", f"Their amounts of goods are not comparable.{lengths}"))
+        if len({result.headline["periods"] for result in results.values()}) > 1:
+            warnings.append(("Different lengths", "Totals and means cover different numbers of periods."))
+        if "seed" in keys:
+            warnings.append(("Different seeds", "Part of each difference is luck. A sweep measures how much."))
+    changed = listed(keys if len(keys) <= 6 else [*keys[:5], f"{len(keys) - 5:,} more"]) if keys else "None"
+    lines = [("Settings that differ", f"{changed}.")]
+    main = ("output_lost_percent", "output_mean", "public_cost_percent", "shareholder_loss", "outside_loss")
+    (first, base), *others = comparison.figures.items()
+    for name, figures in others:
+        failures = [int(column["failed_alone"] + column["failed_by_contagion"]) for column in (figures, base)]
+        text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {first}."
+        for key in [key for key in main if key in base and not np.isnan(figures[key] + base[key])][:3]:
+            label = LABELS[kind][key].replace("period", _period(comparison))
+            digits = 6 if key == "output_mean" else 4
+            text += f" {label}: {number(figures[key], digits)}, against {number(base[key], digits)}."
+        lines.append((str(name), text))
+    what = counted(len(results), "run" if kind == "run" else "stress test")
+    return Opening(f"{what} compared", listed(results), lines=lines, notices=warnings)
+
+
+def figures_table(comparison: Comparison) -> Table:
+    """Return the main figures, each with its difference from the first result's."""
+    rows = []
+    for key, figures in comparison.figures.iterrows():
+        write = _whole if str(key).startswith("failed") else partial(number, digits=6 if key == "output_mean" else 4)
+        first, *others = figures.tolist()
+        gaps = [
+            "" if np.isnan(gap) else "same" if gap == 0 else "+" * (gap > 0) + write(gap)
+            for gap in (value - first for value in others)
+        ]
+        label = LABELS[_kind(comparison)][str(key)].replace("period", _period(comparison))
+        rows.append([label, Noted(write(first), ""), *map(Noted, map(write, others), gaps)])
+    caption = f"Below each figure is its difference from {next(iter(comparison.results))}."
+    return Table("The main figures", ["Figure", *comparison.results], rows, caption)
+
+
+def _whole(count: float) -> str:
+    return f"{count:,.0f}"
+
+
+def settings_table(comparison: Comparison) -> Table | None:
+    """Return the settings that differ."""
+    table = comparison.settings
+    rows = [
+        [key, *(MISSING if value is None else setting(value) for value in values)]
+        for key, *values in table.head(_MOST_ROWS).itertuples()
+    ]
+    caption = f"The first {_MOST_ROWS} of {len(table):,}." * (len(table) > _MOST_ROWS)
+    columns = ["Key", *comparison.results]
+    return Table("The settings that differ", columns, rows, caption, text=range(len(columns))) if rows else None
+
+
+def sections(comparison: Comparison) -> list[Section]:
+    """Return what follows the summary."""
+    return [
+        Section("The differences", [figures_table(comparison), settings_table(comparison)]),
+        Section("Overlaid", [overlay(comparison)]),
+        Section("Bank by bank", [_fates(comparison) if _kind(comparison) == "stress" else None]),
+    ]
+
+
+def overlay(comparison: Comparison, series: str | Sequence[str] | None = None) -> Chart:
+    """Return the aggregates of runs on shared axes; for stress tests, the failures by round."""
+    results, keys = list(comparison.results.values()), line_keys(list(comparison.results))
+    if _kind(comparison) == "stress":
+        return Chart("overlay", "The cascades", _cascade_panels(comparison), keys, wide=True)
+    economies = [result.manifest["economy"] for result in results]
+    known = {k: v for k, v in economies[0]["series"].items() if all(k in other["series"] for other in economies)}
+    usual = [*economies[0]["featured"], "default_rate", "failed_by_contagion", "public_cost", "consumption", "credit"]
+    mixed, in_years = len(_distinct(comparison, "name")) > 1, _period(comparison) == "period"
+    shocks = [{(s["start"], s["length"]) for s in result.manifest["scenario"]["shocks"]} for result in results]
+    marked = [{"start": start, "length": length} for start, length in set.intersection(*shocks) if not in_years]
+
+    def draw(axes: Axes, name: str, unit: str, relative: bool) -> None:
+        paths = []
+        for result, economy in zip(results, economies, strict=True):
+            table = result.aggregates[["period", name]].copy()
+            if relative:
+                table[name] *= 100 / result.aggregates["output"].iloc[0]
+            if in_years and economy["period_name"] == "quarter":
+                table["period"] = table["period"] / 4
+            paths.append(table)
+        draw_series(axes, name, unit, list(zip(paths, keys, strict=True)))
+        if not in_years:
+            drawing.timeline(axes, max(map(len, paths)), marked)
+
+    panels = []
+    for name in chosen_series(known, series, [name for name in dict.fromkeys(usual) if name in known][:9]):
+        unit, period = known[name]["unit"], _period(comparison)
+        relative = mixed and unit in ("goods", "goods per period")
+        words = "% of the first period's output" if relative else scale_of(unit)[1]
+        drawn = partial(draw, name=name, unit=unit, relative=relative)
+        x = "Year" if in_years else sentence_case(period)
+        panels.append(Panel(known[name]["label"], drawn, x, sentence_case(words.replace("period", period))))
+    caption = "Only shocks that all the runs have at the same time are marked." * (len({*map(frozenset, shocks)}) > 1)
+    return Chart("overlay", "The agents' aggregates", panels, keys + [drawing.SHOCK] * bool(marked), caption)
+
+
+def _cascade_panels(comparison: Comparison) -> list[Panel]:
+    results, keys = comparison.results.values(), line_keys(list(comparison.results))
+    rounds = max(1, *(result.headline["last_round"] + 1 for result in results))
+
+    def draw(axes: Axes, weights: str | None) -> None:
+        drawing.zero_line(axes)
+        for result, key in zip(results, keys, strict=True):
+            failed = result.defaults
+            totals = np.bincount(failed["round"], None if weights is None else failed[weights], rounds).cumsum()
+            drawing.line(axes, np.arange(rounds), totals, key, marker="o" if rounds <= 30 else "")
+        drawing.whole_numbers(axes, rounds)
+
+    return [
+        Panel("Failures so far", partial(draw, weights=None), "Round", "Banks"),
+        Panel("Assets of the banks failed so far", partial(draw, weights="assets"), "Round", "The unit of the input"),
+    ]
+
+
+def _fates(comparison: Comparison) -> Table | None:
+    rounds = pd.DataFrame({name: r.banks.set_index("bank")["default_round"] for name, r in comparison.results.items()})
+    differing = rounds[rounds.min(axis=1) < rounds.max(axis=1)]
+    differing = differing.iloc[np.argsort(differing.min(axis=1).to_numpy() >= 0, kind="stable")]
+
+    def fate(round_: float) -> str:
+        return MISSING if np.isnan(round_) else "survives" if round_ < 0 else f"fails in round {round_:,.0f}"
+
+    rows = [[bank, *map(fate, fates)] for bank, *fates in differing.head(_MOST_ROWS).itertuples()]
+    caption = f"The first {_MOST_ROWS} of {len(differing):,}." * (len(differing) > _MOST_ROWS)
+    columns = ["Bank", *comparison.results]
+    return Table("The banks whose fate differs", columns, rows, caption, text=range(len(columns))) if rows else None
