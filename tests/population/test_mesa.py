@@ -141,7 +141,7 @@ class Greedy(Household):
 @pytest.mark.parametrize(
     ("agents", "message"),
     [
-        ({Greedy: [0]}, "from 0 to its wealth"),
+        ({Greedy: [0]}, "save returned .* from 0 up to"),
         ({Greedy: 25}, "a share from 0 to 1"),
         ({Greedy: [40]}, "from 0 to 39"),
         ({dict: 0.5}, "must be a subclass"),

@@ -19,6 +19,7 @@ from abmbank.population.model import AgentClasses
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
 from abmbank.results.result import Result, new_manifest
+from abmbank.scenario.checking import dotted_keys
 from abmbank.scenario.files import FILE_KEYS
 from abmbank.scenario.schema import Scenario
 from abmbank.threads import use_threads
@@ -102,6 +103,11 @@ def describe_economy(settings: Scenario) -> dict[str, Any]:
         "period_name": economy.period_name,
         "taxpayers": economy.taxpayers,
         "featured": list(economy.featured),
+        "shock_keys": {
+            key.rpartition(".")[2]: field.description
+            for key, field in dotted_keys(type(settings))
+            if key.startswith(("parameters.", "policy.")) and key.rpartition(".")[2] in settings.settable
+        },
         "series": {name: series._asdict() for name, series in economy.series.items()},
     }
 

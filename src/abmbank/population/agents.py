@@ -1,14 +1,16 @@
 """Populations: numpy columns whose rows are also Mesa agents."""
 
+import math
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
 import mesa
 import numpy as np
 
-from abmbank.arrays import Array, Ints, Table
+from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError
-from abmbank.population.sizes import evenly_spaced
+from abmbank.population.sizes import column_total, evenly_spaced
 
 V = TypeVar("V")
 
@@ -57,6 +59,15 @@ class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic f
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(row={self.row})"
+
+
+def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, high: float = math.inf) -> float:
+    """Call a rule that a user may have overridden, and refuse any answer but a finite number in the range."""
+    answer = getattr(agent, rule)(*map(float, arguments))
+    if not (isinstance(answer, Real) and math.isfinite(answer) and low <= float(answer) <= high):
+        bounds = f" from {low:.6g}" * (low > -math.inf) + f" up to {high:.6g}" * (high < math.inf)
+        raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be a finite number{bounds}.")
+    return float(answer)
 
 
 A = TypeVar("A", bound=RowAgent)
@@ -125,6 +136,21 @@ class Population(Generic[A]):
         for name, values in columns.items():
             self.columns[name][:] = values
 
+    def checked(self, column: str) -> Floats:
+        """Return a column that users may have edited, if it holds only finite numbers from 0 up."""
+        values = self.columns[column]
+        if not (values.min() >= 0 and values.max() < math.inf):
+            row = int(np.argmin(np.isfinite(values) & (values >= 0)))
+            raise InputError(f"{self.name} {row} has the {column} {values[row]}; it must be 0 or more.")
+        return values
+
+    def shares(self, column: str) -> Floats:
+        """Return a column of weights that users may have edited, scaled to sum to 1."""
+        weights = self.checked(column)
+        if not (total := column_total(weights)) > 0:
+            raise InputError(f"Every {self.name} has the {column} 0; give some of them more.")
+        return weights / total
+
     def assign(self, classes: Mapping[type[A], Any]) -> None:
         """Give users' subclasses to some rows: to a list of rows, or to a share spread evenly over the sizes."""
         for agent_class, where in sorted(classes.items(), key=lambda item: np.ndim(item[1]) == 0):
@@ -159,3 +185,16 @@ class Population(Generic[A]):
             custom = self.custom_agents()
             self._overriding[method] = [agent for agent in custom if getattr(type(agent), method) is not standard]
         return self._overriding[method]
+
+    def consult(
+        self,
+        rule: str,
+        results: Floats,
+        *arguments: float | Floats,
+        low: float = -math.inf,
+        high: float | Floats = math.inf,
+    ) -> None:
+        """Replace the results of the agents that override a rule. Of an array, each gets its own row."""
+        for agent in self.overriding(rule):
+            *own, most = (value[agent.row] if isinstance(value, np.ndarray) else value for value in (*arguments, high))
+            results[agent.row] = ask(agent, rule, *own, low=low, high=most)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from abmbank.arrays import Floats, Ints
-from abmbank.threads import over_chunks
+from abmbank.threads import CHUNK, over_chunks
 
 
 def lognormal_sizes(count: int, sigma: float, total: float = 1.0) -> Floats:
@@ -30,4 +30,6 @@ def evenly_spaced(count: int, size: int) -> Ints:
 
 def column_total(values: Floats) -> float:
     """Sum a column on all threads, over fixed chunks."""
+    if len(values) <= CHUNK:
+        return float(values.sum())
     return sum(over_chunks(lambda rows: float(values[rows].sum()), len(values)))

@@ -24,8 +24,9 @@ from abmbank.economies.haircut.ownership import draw_stakes
 from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
-from abmbank.errors import InputError, SolveError
+from abmbank.errors import SolveError
 from abmbank.interbank.settlement import Settlement
+from abmbank.population.agents import ask
 from abmbank.population.sizes import column_total, evenly_spaced, lognormal_sizes
 
 
@@ -110,17 +111,15 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         if not central_bank.population.overriding("set_haircut"):
             central_bank.haircut, regime = choose_haircut(now.known, household_capital, investor_capital, now.rule)
             return regime
-        haircut = central_bank.set_haircut(household_capital, investor_capital)
-        if not (isinstance(haircut, int | float | np.number) and 0 <= haircut < 1):
-            raise InputError(f"{central_bank!r}.set_haircut returned {haircut!r}; it must be from 0 to below 1.")
-        central_bank.haircut = haircut
+        stocks = household_capital, investor_capital
+        central_bank.haircut = ask(central_bank, "set_haircut", *stocks, low=0.0, high=1 - 1e-9)
         return "custom"
 
     def _lend(self, household_capital: float, investor_capital: float) -> _Lending:
         """Clear the loan market on the sum of the actual banks' lending."""
         p = self.conditions.known
         if self._stakes is None:
-            capital = self.banks["size"] * (investor_capital / self.banks["size"].sum())
+            capital = self.banks.shares("size") * investor_capital
         else:
             capital = self._owners @ self.investors["capital"]
         gamma = p.gamma + self.banks["gamma_gap"]
@@ -130,10 +129,8 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         def leverage(capacity: float) -> Floats:
             chosen = rules.leverage_limit(gamma, capacity)
             for bank in custom:
-                wanted = bank.choose_leverage(float(chosen[bank.row]))
-                if not isinstance(wanted, int | float | np.number) or np.isnan(wanted):
-                    raise InputError(f"{bank!r}.choose_leverage returned {wanted!r}; it must be a number.")
-                chosen[bank.row] = min(max(float(wanted), 1.0), chosen[bank.row])
+                wanted = ask(bank, "choose_leverage", chosen[bank.row])
+                chosen[bank.row] = min(max(wanted, 1.0), chosen[bank.row])
             return chosen
 
         def lending(capacity: float) -> float:
@@ -147,7 +144,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
     def _produce(self, lending: _Lending) -> float:
         """Let firms hire and produce. Return the output destroyed by forced failures."""
         p, after, prices = self.conditions.known, self.conditions.realized, lending.prices
-        capital = self.bond_firms["size"] * (prices.capital_bond / self.bond_firms["size"].sum())
+        capital = self.bond_firms.shares("size") * prices.capital_bond
         labour = rules.labour_demand(p.alpha, capital, prices.rental_rate, prices.wage_bond)
         self.bond_firms.store(
             capital=capital,
@@ -159,11 +156,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         capital = p.alpha * lending.leverage * lending.capital
         draws = self.streams.uniforms("productivity", self.period, len(capital))
         productivity = rules.productivity(draws, after)
-        for firm in self.loan_firms.overriding("realize_productivity"):
-            drawn = firm.realize_productivity(float(draws[firm.row]))
-            if not (isinstance(drawn, int | float | np.number) and 0 <= drawn < np.inf):
-                raise InputError(f"{firm!r}.realize_productivity returned {drawn!r}; it must be 0 or more.")
-            productivity[firm.row] = drawn
+        self.loan_firms.consult("realize_productivity", productivity, draws, low=0.0)
         per_unit = prices.loan_unit / p.alpha * capital
         forced = self.forced_failures(capital)
         forced_loss = float((productivity[forced] * per_unit[forced]).sum())

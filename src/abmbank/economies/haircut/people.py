@@ -8,8 +8,7 @@ from abmbank.arrays import Bools, Floats
 from abmbank.compiled import kernel
 from abmbank.economies.haircut.agents import Household, Investor, Worker
 from abmbank.economies.haircut.rules import depreciation_rate, gross_wealth, saving, worker_consumption
-from abmbank.errors import InputError
-from abmbank.population.agents import Population
+from abmbank.population.agents import Population, ask
 from abmbank.population.draws import Streams, uniform
 from abmbank.threads import over_chunks
 
@@ -44,10 +43,7 @@ def save(owners: Owners, earned: float | Floats, beta: float, delta: float, spre
     for agent in owners.overriding("save"):
         rate = depreciation_rate(uniform(key, agent.row), delta, spread)
         wealth = gross_wealth(agent.capital, float(own[agent.row]) if len(own) else common, rate)
-        kept = agent.save(wealth)
-        if not (isinstance(kept, int | float | np.number) and 0 <= kept <= wealth):
-            raise InputError(f"{agent!r}.save returned {kept!r}; it must be from 0 to its wealth, {wealth:.6g}.")
-        chosen.append((agent.row, float(kept), wealth))
+        chosen.append((agent.row, ask(agent, "save", wealth, low=0.0, high=wealth), wealth))
 
     def step(rows: slice) -> Floats:
         return _save(capital[rows], consumption[rows], common, own[rows], beta, delta, spread, key, rows.start)
