@@ -1,0 +1,100 @@
+"""Write keys.md and columns.md from the code. `make docs` runs this, and a test checks that they are current."""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from abmbank.economies import ECONOMIES, get_economy
+from abmbank.economies.economy import COMMON_SERIES
+from abmbank.economies.loading import load_scenario
+from abmbank.population.agents import Column, RowAgent
+from abmbank.scenario.checking import dotted_keys
+
+BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def table(header, rows):
+    """Return the lines of a Markdown table."""
+    lines = ["| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |" for row in (header, *rows)]
+    return [lines[0], "|---" * len(header) + "|", *lines[1:], ""]
+
+
+def key_rows(name):
+    """Return each key of an economy, with its default, range and meaning."""
+    settings, rows = load_scenario({"economy": name}), []
+    fields, dump = dict(dotted_keys(type(settings))), settings.model_dump()
+    for key, field in fields.items():
+        if key == "economy" or any(other.startswith(f"{key}.") for other in fields):
+            continue
+        head, _, last = key.rpartition(".")
+        holder = dump.get(head) if head else dump
+        if isinstance(holder, dict) and last not in holder:
+            continue
+        value = holder[last] if isinstance(holder, dict) else None if field.is_required() else field.default
+        default = f"{value:.6g}" if isinstance(value, float) else json.dumps(value)
+        limits = [
+            f"{word} {getattr(item, bound):.6g}"
+            for bound, word in BOUNDS.items()
+            for item in field.metadata
+            if hasattr(item, bound)
+        ]
+        shown = "" if value is None or isinstance(value, BaseModel) else f"`{default}`"
+        rows.append((f"`{key}`", shown, ", ".join(limits), field.description))
+    return rows
+
+
+def keys_page():
+    """Return keys.md."""
+    rows = {name: key_rows(name) for name in ECONOMIES}
+    common = [row for row in rows[ECONOMIES[0]] if all(row in others for others in rows.values())]
+    header = "key", "default", "range", "meaning"
+    lines = ["# Scenario keys", "", "Written by `make docs`. [scenarios.md](scenarios.md) explains how to use them."]
+    lines += ["`shocks.0` is the first `[[shocks]]` table. Parameters' defaults are the default calibration's.", ""]
+    lines += ["## Every economy", "", *table(header, common)]
+    for name, own in rows.items():
+        schema = get_economy(name).model.scenario_class
+        lines += [f"## {name.capitalize()}", "", *table(header, [row for row in own if row not in common])]
+        for what, keys in ("`set`", schema.settable), ("`impulse`", schema.impulses):
+            lines += [f"A shock's {what} takes {', '.join(f'`{key}`' for key in keys)}.", ""] if keys else []
+    return "\n".join(lines)
+
+
+def series_table(series):
+    """Return the table of some aggregates."""
+    return table(("column", "meaning", "unit"), [(f"`{name}`", *words) for name, words in series.items()])
+
+
+def agent_rows(agent_class):
+    """Return an agent's attributes and the rules that a subclass can override."""
+    for parent in reversed(agent_class.__mro__[: agent_class.__mro__.index(RowAgent)]):
+        for name, member in vars(parent).items():
+            if isinstance(member, Column):
+                yield f"`{agent_class.__name__}.{name}`", member.__doc__
+            elif inspect.isfunction(member) and not name.startswith("_"):
+                arguments = ", ".join(list(inspect.signature(member).parameters)[1:])
+                yield f"`{agent_class.__name__}.{name}({arguments})`", " ".join(member.__doc__.split())
+
+
+def columns_page():
+    """Return columns.md."""
+    lines = ["# Columns", "", "Written by `make docs`. These are the columns of `aggregates.csv`, `reference.csv` and"]
+    lines += ["`counterfactuals.csv`, and of the agents. [results.md](results.md) covers the other tables."]
+    lines += ["A share is a fraction of one.", "", "## Every economy", "", *series_table(COMMON_SERIES)]
+    for name in ECONOMIES:
+        own = {key: words for key, words in get_economy(name).series.items() if COMMON_SERIES.get(key) != words}
+        module = importlib.import_module(f"abmbank.economies.{name}")
+        members = [getattr(module, public) for public in module.__all__]
+        agents = [member for member in members if inspect.isclass(member) and issubclass(member, RowAgent)]
+        rows = [row for agent in agents for row in agent_rows(agent)]
+        lines += [f"## {name.capitalize()}", "", *series_table(own), *table(("attribute or rule", "meaning"), rows)]
+    return "\n".join(lines)
+
+
+PAGES = {"keys.md": keys_page, "columns.md": columns_page}
+
+if __name__ == "__main__":
+    for file, page in PAGES.items():
+        Path(__file__).with_name(file).write_text(page(), encoding="utf-8")
