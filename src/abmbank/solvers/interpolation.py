@@ -62,7 +62,7 @@ class Grid:
         from scipy.sparse import csr_array
 
         knots = tuple(np.r_[axis[0], axis, axis[-1]] for axis in self.axes)
-        within = NdBSpline.design_matrix(self._clamp(points), knots, 1)
+        within = NdBSpline.design_matrix(np.ascontiguousarray(self._clamp(points)), knots, 1)
         first_rows = np.repeat(states * (self.size // self.states), np.diff(within.indptr))
         return csr_array((within.data, within.indices + first_rows, within.indptr), (len(points), self.size))
 

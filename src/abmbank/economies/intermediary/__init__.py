@@ -67,7 +67,7 @@ _SERIES = COMMON_SERIES | {
 def _population(size: int) -> dict[str, Any]:
     counts = {"banks": size, "firms": 25 * size, "borrowers": 10, "savers": 10, "bank_sigma": 0.5}
     shock = {"start": 5, "impulse": {"state": "financial-recession"}}
-    return {"periods": 20, "population": counts, "shocks": [shock]}
+    return {"periods": 12, "population": counts, "shocks": [shock]}
 
 
 ECONOMY = Economy(
@@ -81,9 +81,10 @@ ECONOMY = Economy(
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,
     convergence=Convergence(
-        description="20 years with a financial recession, with N unequal banks and 25 N firms",
+        description="12 years with a financial recession, with N unequal banks and 25 N firms",
         keys=_population,
-        sizes=(50, 200, 800, 3_200),
+        # Much smaller economies now and then tip into a collapse, which no root-N law describes.
+        sizes=(400, 1_600, 6_400),
         seeds=60,
         series=("output", "capital", "credit"),
     ),

@@ -9,6 +9,7 @@ from scipy import special
 from abmbank.arrays import Floats, Ints
 from abmbank.compiled import rule
 from abmbank.economies.intermediary.parameters import Parameters, Policy, bond_targets
+from abmbank.population.draws import Streams
 
 STATES = 10
 NAMED_STATES = {
@@ -67,6 +68,18 @@ def next_states(matrix: Floats, states: Ints, uniforms: Floats) -> Ints:
     """Move each state on by a year, given a uniform draw for each."""
     bounds = np.cumsum(matrix, axis=1)[states, :-1]
     return np.asarray((uniforms[:, None] >= bounds).sum(axis=1))
+
+
+def random_paths(
+    parameters: Parameters, states: Ints, years: int, seed: int, stream: str, forced: int | None = None
+) -> Ints:
+    """Return a row of years after each of these states. `forced` replaces the first year's draw."""
+    matrix, generator = transition_matrix(parameters), Streams(seed).generator(stream)
+    path = np.empty((len(states), years), np.int64)
+    for year, uniforms in enumerate(generator.random((years, len(states)))):
+        path[:, year] = next_states(matrix, states, uniforms) if year or forced is None else forced
+        states = path[:, year]
+    return path
 
 
 def gamma_table(parameters: Parameters) -> Floats:

@@ -33,6 +33,9 @@ _NET_WORTH = (
 )
 _COARSE_CAPITAL, _COARSE_DEBT = np.array([1.85, 2.0, 2.15, 2.35]), np.array([0.3, 0.7, 1.1, 1.45])
 _COARSE_LEVERAGE, _COARSE_NET_WORTH = [0, 2, 4, 5, 7], [0, 2, 4, 6, 8, 10, 12, 15]
+_LEAST_SCALE = 0.1
+_OFF_CENTRE = np.array([0.04, 0.06, 0.3, 0.3])
+"""How far from its usual place each state's median may lie, as a share, before its axis is moved."""
 
 
 def _knots(anchors: tuple[tuple[int, ...], ...], requirement: float) -> Floats:
@@ -43,17 +46,28 @@ def _halved(axis: Floats) -> Floats:
     return np.sort(np.r_[axis, (axis[1:] + axis[:-1]) / 2])
 
 
-def _scales(parameters: Parameters, policy: Policy) -> Floats:
-    """Return the steady state's four states over what they are with the paper's parameters."""
+def first_scales(parameters: Parameters, policy: Policy) -> Floats:
+    """Guess how far other parameters stretch each axis, from the steady state.
+
+    Leverage is left alone: in the steady state firms borrow up to their cap, which under risk they seldom do.
+    """
     if parameters == Parameters():
         return np.ones(len(AXES))
     ours, papers = steady_state(parameters, policy).year, steady_state(Parameters(), policy).year
-    scales = np.array([getattr(ours, name) / getattr(papers, name) for name in AXES])
-    return np.maximum(scales.round(3), 0.1)
+    scales = [1.0 if name == "leverage" else getattr(ours, name) / getattr(papers, name) for name in AXES]
+    return np.asarray(np.maximum(np.round(scales, 3), _LEAST_SCALE))
 
 
-def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution) -> Grid:
-    """Return a grid of 6,400, 25,600 or 116,250 nodes that follows the requirement and the parameters."""
+def centred_scales(policy: Policy, scales: Floats, medians: Floats) -> Floats:
+    """Stretch each axis on which a simulated path's median is far from where the knots are densest."""
+    leverage, net_worth = _knots(_LEVERAGE, policy.requirement), _knots(_NET_WORTH, policy.requirement)
+    wanted = medians / [_CAPITAL[2], leverage[3:5].mean(), net_worth[9], _DEBT[1:3].mean()]
+    far = np.abs(wanted / scales - 1) > _OFF_CENTRE
+    return np.where(far, np.clip(wanted, np.maximum(scales / 2, _LEAST_SCALE), 2 * scales), scales)
+
+
+def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats) -> Grid:
+    """Return a grid of 6,400, 32,000 or 116,250 nodes that follows the requirement, with its axes stretched."""
     capital, debt = _CAPITAL, _DEBT
     leverage, net_worth = _knots(_LEVERAGE, policy.requirement), _knots(_NET_WORTH, policy.requirement)
     if resolution == "coarse":
@@ -61,6 +75,5 @@ def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution) -> 
         leverage, net_worth = leverage[_COARSE_LEVERAGE], net_worth[_COARSE_NET_WORTH]
     elif resolution == "fine":
         leverage, net_worth = _halved(leverage), _halved(net_worth)
-    scales = _scales(parameters, policy)
     net_worth = net_worth * np.where(net_worth < 0, constants(parameters).net_worth_floor / FLOOR, scales[2])
     return Grid(chain.STATES, (capital * scales[0], leverage * scales[1], net_worth, debt * scales[3]))

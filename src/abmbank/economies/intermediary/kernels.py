@@ -33,7 +33,8 @@ WORK = (UNKNOWNS + 2, 2 * UNKNOWNS)
 NODE_TOLERANCE = 1e-8
 YEAR_TOLERANCE = 1e-13
 STATE_TOLERANCE = 1e-11
-_DIFFERENCE, _LONGEST_STEP, _NEWTON_STEPS, _MAX_STEPS = 1e-7, 0.01, 15, 400
+_DIFFERENCE, _LONGEST_STEP, _NEAR = 1e-7, 0.01, 1e-5
+_NEWTON_STEPS, _MAX_STEPS = 15, 2_000
 _CONTINUUM = Draws()
 
 
@@ -140,7 +141,8 @@ def simulate_paths(
 
     `tables` is (transitions, unknowns, expectations). Only the expectations enter the result; the other two
     give first guesses. Portfolios are carried from year to year, and leverage and net worth are found at which
-    the year's prices value those portfolios so. A year without any solution has a `mismatch` of infinity.
+    the year's prices value those portfolios so. A year without any solution has a `mismatch` of infinity,
+    and ends its path.
     """
     p, states, gamma, axes = economy
     transitions, unknowns, expectations = tables
@@ -156,9 +158,10 @@ def simulate_paths(
             leverage, net_worth = ahead[NEXT_LEVERAGE + state], ahead[NEXT_NET_WORTH + state]
             record[-1], warm = math.inf, False
             for step in range(_MAX_STEPS):
+                # Newton's method can cycle at a kink. If it is slow, plain steps take over until the end is near.
+                solved, newton = True, step < _NEWTON_STEPS or (record[-1] < _NEAR and step % _NEWTON_STEPS == 0)
                 # The gaps at the guess, and for Newton's method a little way along each axis.
-                solved = True
-                for probe in range(3 if step < _NEWTON_STEPS else 1):
+                for probe in range(3 if newton else 1):
                     tried = leverage + _DIFFERENCE * (probe == 1), net_worth + _DIFFERENCE * (probe == 2)
                     rescue = max(p.net_worth_floor - tried[1], 0.0)
                     point = capital, tried[0], tried[1] + rescue, debt + rescue
@@ -187,15 +190,17 @@ def simulate_paths(
                             break
                 if not solved or record[-1] < STATE_TOLERANCE:
                     break
-                change = _step(gaps, step)
+                change = _step(gaps, newton)
                 leverage, net_worth = leverage + change[0], net_worth + change[1]
+            if record[-1] == math.inf:
+                break
 
 
 @rule
-def _step(gaps: Floats, step: int) -> tuple[float, float]:
+def _step(gaps: Floats, newton: bool) -> tuple[float, float]:
     """Take Newton's step where it leads to a stable solution, and otherwise move towards the implied state."""
     first, second = gaps[0, 0], gaps[0, 1]
-    if step >= _NEWTON_STEPS:
+    if not newton:
         first, second = first / 2, second / 2
     else:
         a, b = (gaps[1, 0] - first) / _DIFFERENCE, (gaps[2, 0] - first) / _DIFFERENCE

@@ -124,17 +124,17 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             interbank_loss=losses,
             default_round=record.default_round,
         )
-        # Zero unless a user has moved bonds or deposits between banks.
-        beyond_share = loans - due - shares * float((loans - due).sum())
-        kept = np.where(failed, 0.0, shocks + beyond_share - losses)
+        # Net worth differs from a bank's share of the sector's only if a user has edited its books.
+        own = shocks + loans - due - shares * float((loans - due).sum())
+        kept = np.where(failed, 0.0, own - losses)
         worthless = (banks["bonds"] - shares * p.bank_loss * year.bonds)[forced].sum()
-        fire_sales = recovery * record.markdown.sum() / year.bond_payoff
+        fire_sales = (settled.liquidation - (1 - recovery) * assets[failed].sum()) / year.bond_payoff
         return (
             settled,
             draws._replace(
                 failed=float(shares[failed].sum()),
                 kept_shocks=float(kept.sum()),
-                all_shocks=float(shocks.sum()),
+                passed_shocks=float(np.where(failed, own, losses).sum()),
                 written_off=float(worthless + fire_sales),
             ),
             kept,

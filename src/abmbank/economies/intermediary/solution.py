@@ -11,7 +11,7 @@ import numpy as np
 from abmbank import progress, threads
 from abmbank.arrays import Floats, Ints
 from abmbank.economies.intermediary import chain, kernels
-from abmbank.economies.intermediary.grid import AXES, Resolution, grid_for
+from abmbank.economies.intermediary.grid import AXES, Resolution, centred_scales, first_scales, grid_for
 from abmbank.economies.intermediary.parameters import Parameters, Policy, constants
 from abmbank.economies.intermediary.steady_state import steady_state
 from abmbank.economies.intermediary.year import UNKNOWNS, Draws, Year
@@ -20,10 +20,11 @@ from abmbank.solvers.cache import Arrays, cache_folder, cached
 from abmbank.solvers.interpolation import Grid
 from abmbank.solvers.time_iteration import Convergence, iterate
 
-SOLVER_VERSION = 1
+SOLVER_VERSION = 2
 """Part of the cache's key. Raise it with any change to the equations or the method."""
 TOLERANCE, GUESS_TOLERANCE = 3e-7, 1e-5
 MAX_SWEEPS, GUESS_SWEEPS = 600, 150
+MAX_MOVES, TRIAL_PATHS, TRIAL_YEARS = 4, 20, 150
 YEARS_TO_REST = 600
 YEARS_PER_CHUNK = 2_000
 
@@ -75,7 +76,7 @@ class Solution:
     def rest(self) -> Floats:
         """The record of the year that repeats if times stay normal although everyone fears that they will not."""
         start = np.array([steady_state(self.parameters, self.policy).year])
-        record = self.simulate(start, np.full((1, YEARS_TO_REST), chain.NORMAL)).records[0, -1].copy()
+        record: Floats = self.simulate(start, np.full((1, YEARS_TO_REST), chain.NORMAL)).records[0, -1].copy()
         record.flags.writeable = False
         return record
 
@@ -89,13 +90,7 @@ class Solution:
         known = states.ndim == 2 and np.all((states >= 0) & (states < chain.STATES))
         if not known or starts.shape != (len(states), len(Year._fields)):
             raise InputError(f"Give a row of states, each from 0 to {chain.STATES - 1}, for each starting record.")
-        records = np.zeros((*states.shape, len(Year._fields)))
-        tables, drawn = (self.transitions, self.unknowns, self.expectations), draws or Draws()
-
-        def fill(rows: slice) -> None:
-            kernels.simulate_paths(self.economy, tables, starts[rows], states[rows], drawn, records[rows])
-
-        threads.over_chunks(fill, len(states), max(1, YEARS_PER_CHUNK // max(1, states.shape[1])))
+        records = _play(self, starts, states, draws or Draws())
         if not np.isfinite(records[..., -1]).all():
             path, year = np.argwhere(~np.isfinite(records[..., -1]))[0]
             last = Paths(records[path, year - 1] if year else starts[path])
@@ -114,7 +109,7 @@ def solve(
     Args:
         parameters: Preferences, technology and frictions.
         policy: The capital requirement.
-        resolution: "coarse", "standard" or "fine": 6,400, 25,600 or 116,250 nodes.
+        resolution: "coarse", "standard" or "fine": 6,400, 32,000 or 116,250 nodes.
 
     Raises:
         SolveError: With the residual reached, if the iteration does not converge. Nothing is cached then.
@@ -126,17 +121,31 @@ def solve(
 
 @lru_cache(maxsize=4)
 def _load(parameters: Parameters, policy: Policy, resolution: Resolution, _folder: Path) -> Solution:
-    grid = grid_for(parameters, policy, resolution)
+    scales = first_scales(parameters, policy)
     key = {
         "parameters": parameters.model_dump(),
         "policy": policy.model_dump(),
-        "grid": [axis.tolist() for axis in grid.axes],
+        "grid": [axis.tolist() for axis in grid_for(parameters, policy, resolution, scales).axes],
         "version": SOLVER_VERSION,
     }
-    arrays = cached("intermediary", key, lambda: _solve(parameters, policy, resolution))
+
+    def compute() -> Arrays:
+        progress.notice(
+            f"Solving the intermediary economy with a {policy.rule} requirement of {100 * policy.requirement:g}%. "
+            f"The solution will be kept in {cache_folder()}."
+        )
+        try:
+            return _solve(parameters, policy, resolution, scales)
+        except SolveError as error:
+            raise SolveError(f"{error} Move the parameters closer to the paper's.") from None
+
+    return _assemble(parameters, policy, resolution, cached("intermediary", key, compute))
+
+
+def _assemble(parameters: Parameters, policy: Policy, resolution: Resolution, arrays: Arrays) -> Solution:
     sweeps, residual, failed = arrays["convergence"].tolist()
-    reached = Convergence(int(sweeps), residual, int(failed))
-    return Solution(parameters, policy, grid, reached, *(arrays[name] for name in _TABLES))
+    grid, reached = grid_for(parameters, policy, resolution, arrays["scales"]), (int(sweeps), residual, int(failed))
+    return Solution(parameters, policy, grid, Convergence(*reached), *(arrays[name] for name in _TABLES))
 
 
 def _economy(parameters: Parameters, policy: Policy, grid: Grid) -> kernels.Economy:
@@ -144,23 +153,51 @@ def _economy(parameters: Parameters, policy: Policy, grid: Grid) -> kernels.Econ
     return kernels.Economy(constants(parameters), *tables)
 
 
-def _solve(parameters: Parameters, policy: Policy, resolution: Resolution) -> Arrays:
-    stages = get_args(Resolution)[: get_args(Resolution).index(resolution) + 1]
-    grids = [grid_for(parameters, policy, stage) for stage in stages]
-    progress.notice(
-        f"Solving the intermediary economy with a {policy.rule} requirement of {100 * policy.requirement:g}%. "
-        f"The solution will be kept in {cache_folder()}."
-    )
-    arrays = _first_guess(parameters, policy, grids[0])
-    for stage, grid in enumerate(grids):
-        if stage:
-            weights = grids[stage - 1].weights(*grid.nodes())
-            arrays = {name: weights @ arrays[name] for name in _TABLES}
-        try:
-            reached = _iterate(_economy(parameters, policy, grid), grid, arrays, final=grid is grids[-1])
-        except SolveError as error:
-            raise SolveError(f"{error} Move the parameters closer to the paper's.") from None
-    return arrays | {"convergence": np.array(reached)}
+def _solve(parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats) -> Arrays:
+    """Solve roughly on the coarse grid, moving it until it fits the economy, and then refine."""
+    grid = grid_for(parameters, policy, "coarse", scales)
+    arrays = _first_guess(parameters, policy, grid)
+
+    def solve_on(stage: Resolution, final: bool) -> Arrays:
+        nonlocal grid, arrays
+        previous, grid = grid, grid_for(parameters, policy, stage, scales)
+        weights = previous.weights(*grid.nodes())
+        arrays = {name: weights @ arrays[name] for name in _TABLES}
+        reached = _iterate(_economy(parameters, policy, grid), grid, arrays, final)
+        return arrays | {"convergence": np.array(reached), "scales": scales}
+
+    rough = solve_on("coarse", final=False)
+    # The knots were placed for the paper's parameters, and need no trial.
+    for _ in range(0 if parameters == Parameters() else MAX_MOVES):
+        scales = centred_scales(policy, scales, _medians(_assemble(parameters, policy, "coarse", rough)))
+        if np.array_equal(scales, rough["scales"]):
+            break
+        rough = solve_on("coarse", final=False)
+    if resolution == "fine":
+        solve_on("standard", final=False)
+    return solve_on(resolution, final=True)
+
+
+def _medians(rough: Solution) -> Floats:
+    """Return the median of each state on trial paths, as far as they have a solution."""
+    start = np.tile(steady_state(rough.parameters, rough.policy).year, (TRIAL_PATHS, 1))
+    states = chain.random_paths(rough.parameters, np.full(TRIAL_PATHS, chain.NORMAL), TRIAL_YEARS, 0, "trial")
+    paths = Paths(_play(rough, start, states, Draws()))
+    solved = np.isfinite(paths["mismatch"]) & (paths["output"] > 0)
+    if not solved.any():
+        raise SolveError(f"Markets cannot clear with the first solution (its residual is {rough.convergence[1]:.1e}).")
+    return np.asarray(np.median(paths.points()[1][solved.ravel()], axis=0))
+
+
+def _play(solution: Solution, starts: Floats, states: Ints, draws: Draws) -> Floats:
+    records = np.zeros((*states.shape, len(Year._fields)))
+    tables = solution.transitions, solution.unknowns, solution.expectations
+
+    def fill(rows: slice) -> None:
+        kernels.simulate_paths(solution.economy, tables, starts[rows], states[rows], draws, records[rows])
+
+    threads.over_chunks(fill, len(states), max(1, YEARS_PER_CHUNK // max(1, states.shape[1])))
+    return records
 
 
 def _first_guess(parameters: Parameters, policy: Policy, grid: Grid) -> Arrays:

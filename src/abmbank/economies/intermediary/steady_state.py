@@ -48,7 +48,7 @@ def steady_state(parameters: Parameters, policy: Policy) -> SteadyState:
         requirement = (1 - share) * Policy().requirement + share * policy.requirement
         system = _System(parameters.model_copy(update=mixed), policy.model_copy(update={"requirement": requirement}))
         with np.errstate(all="ignore"):
-            found = root(system.residuals, guess, options={"xtol": 1e-13, "factor": 0.1, "maxfev": 600})
+            found = root(system.residuals, guess, tol=1e-13, options={"factor": 0.1})
         residual = np.abs(found.fun).max()
         if residual < _TOLERANCE and np.all(found.x[:5] > 0):
             guess, done = found.x, share

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abmbank.arrays import Floats, Ints
+from abmbank.arrays import Floats
 from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
 from abmbank.economies.intermediary.year import Draws, Expectations, Year, discounted_payoffs, firm_outcomes
 from abmbank.errors import InputError, suggestion
-from abmbank.population.draws import Streams
 from abmbank.solvers.time_iteration import present_value
 
 CHAINS, BURN_IN = 20, 500
@@ -26,10 +25,9 @@ def long_run(solution: Solution, years: int = 200_000, seed: int = 0) -> Paths:
 
     The exogenous states depend on the seed alone, so two policies meet the same luck.
     """
-    if years < 2 * CHAINS:
-        raise InputError(f"years is {years}, but must be at least {2 * CHAINS}.")
+    _check_count("years", years, 2 * CHAINS)
     first = np.full(CHAINS, chain.NORMAL)
-    states = _random_states(solution, first, BURN_IN + years // CHAINS, seed, "long run")
+    states = chain.random_paths(solution.parameters, first, BURN_IN + years // CHAINS, seed, "long run")
     return Paths(solution.simulate(np.tile(solution.rest, (CHAINS, 1)), states).records[:, BURN_IN:])
 
 
@@ -43,11 +41,15 @@ def impulse_response(
     if state is not None and state not in chain.NAMED_STATES:
         known = chain.NAMED_STATES
         raise InputError(f"state is {state!r}, but must be one of {', '.join(known)}.{suggestion(state, known)}")
+    _check_count("years", years)
+    _check_count("paths", paths)
     history = long_run(solution, max(5 * paths, 1_000), seed)
     normal = history.records[history["state"] == chain.NORMAL]
     starts = normal[np.linspace(0, len(normal) - 1, paths).astype(int)]
     forced = None if state is None else chain.NAMED_STATES[state]
-    states = _random_states(solution, np.full(paths, chain.NORMAL), years, seed, "impulse response", forced)
+    states = chain.random_paths(
+        solution.parameters, np.full(paths, chain.NORMAL), years, seed, "impulse response", forced
+    )
     return _after(starts, solution.simulate(starts, states))
 
 
@@ -56,25 +58,21 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
 
     `transition(before, before)` gives the paths without the change, under the same luck.
     """
+    _check_count("years", years)
+    _check_count("paths", paths)
     history = long_run(before, max(5 * paths, 1_000), seed).records.reshape(-1, len(Paths.names))
     starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
-    states = _random_states(after, Paths(starts)["state"].astype(int), years, seed, "transition")
+    states = chain.random_paths(after.parameters, Paths(starts)["state"].astype(int), years, seed, "transition")
     return _after(starts, after.simulate(starts, states))
+
+
+def _check_count(name: str, count: int, least: int = 1) -> None:
+    if not isinstance(count, int | np.integer) or count < least:
+        raise InputError(f"{name} is {count!r}, but must be a whole number of at least {least}.")
 
 
 def _after(starts: Floats, paths: Paths) -> Paths:
     return Paths(np.concatenate([starts[:, None], paths.records], axis=1))
-
-
-def _random_states(
-    solution: Solution, states: Ints, years: int, seed: int, stream: str, forced: int | None = None
-) -> Ints:
-    matrix, generator = chain.transition_matrix(solution.parameters), Streams(seed).generator(stream)
-    path = np.empty((len(states), years), np.int64)
-    for year, uniforms in enumerate(generator.random((years, len(states)))):
-        path[:, year] = chain.next_states(matrix, states, uniforms) if year or forced is None else forced
-        states = path[:, year]
-    return path
 
 
 class Values(NamedTuple):
@@ -148,6 +146,7 @@ class Accuracy:
 
 def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed: int = 0) -> Accuracy:
     """Check a solution over a long run, with Euler errors in a sample of its years."""
+    _check_count("sample", sample)
     history = long_run(solution, years, seed)
     records = history.records.reshape(-1, len(Paths.names))
     now = Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)])

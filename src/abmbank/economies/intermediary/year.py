@@ -43,7 +43,7 @@ class Draws(NamedTuple):
     entrants: float = 0.0  # Share of firms replaced, by number
     failed: float = math.nan
     kept_shocks: float = 0.0  # Profit shocks of surviving banks, less their interbank losses
-    all_shocks: float = 0.0
+    passed_shocks: float = 0.0  # The rest of all banks' shocks, which falls to the government
     written_off: float = 0.0  # Bonds that failed banks lose beyond the usual resolution loss
 
 
@@ -255,9 +255,10 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     issuance = (1 - equity_kept) / p.issuance_cost
     payout = p.bank_payout * net_worth - issuance
     value = payout + borrower_consumption * expected.bank_value
-    failed, kept_shocks = draws.failed, draws.kept_shocks
+    failed, kept_shocks, passed_shocks = draws.failed, draws.kept_shocks, draws.passed_shocks
     if math.isnan(failed):
         failed, kept_shocks = rules.bank_failures(p, value)
+        passed_shocks = -kept_shocks
     equity = rules.bank_equity(p, net_worth, issuance)
     deposit_price = safe_price + p.profit_tax * rate - p.insurance_fee
     deposits = (bond_price * bank_bonds - equity) / deposit_price  # (2.14)
@@ -271,7 +272,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     deadweight = destroyed + p.issuance_cost * issuance * issuance / 2
 
     # The government takes over failed banks with their shocks (2.17), and borrows what it lacks (2.21).
-    bailout = resolution - failed * net_worth + kept_shocks - draws.all_shocks
+    bailout = resolution - failed * net_worth - passed_shocks
     deductions = firms.survival * (wages + (p.depreciation * capital_price + p.fixed_cost) * capital)
     taxes = given.tax_rate * wages + p.profit_tax * (revenue - deductions)
     taxes += (p.insurance_fee - p.profit_tax * rate) * deposits
@@ -289,7 +290,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
         cap * bond_price * bank_bonds - safe_price * deposits - bank_slack,  # (2.15)
         p.loan_to_value * capital_price * next_capital - p.face_value * next_bonds - firm_slack,  # (2.8)
         income + capital_profit + firm_dividends + bank_dividends - borrower_consumption,  # (2.3)
-        draws.productivity * output + draws.all_shocks - uses,  # (2.26)
+        draws.productivity * output + kept_shocks + passed_shocks - uses,  # (2.26)
     )
     return residuals, Year(
         float(given.state), capital, given.leverage, net_worth, given.debt,
@@ -298,7 +299,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
         draws.productivity * output, bonds, bond_price, capital_price, safe_price, deposit_price,
         firms.threshold, 1 - firms.survival, firms.surviving_productivity, firms.net_worth, firm_dividends,
         firms.recovery, firms.payoff,
-        value, failed, draws.all_shocks, kept_shocks, issuance, equity, bank_dividends,
+        value, failed, kept_shocks + passed_shocks, kept_shocks, issuance, equity, bank_dividends,
         made + adjustment, capital_profit, holding_cost, resolution, deadweight, rebates,
         given.tax_rate, taxes, given.transfers, given.purchases, bailout, 0.0, 0.0,
     )  # fmt: skip
