@@ -34,11 +34,11 @@ def summarize_sweep(result: Result) -> list[tuple[str, str]]:
     scale = f"of one {unit}'s output"
     crisis = f"Chance that at least {100 * design['crisis_threshold']:g}% of banks fail in one {unit}"
     topics: list[tuple[str, str, str, Style]] = [
-        ("Output", f"Mean per {unit}", "output_mean", "{:,.5g}".format),
-        ("Output lost", f"In all, in % {scale}, against no shocks", "output_lost_percent", "{:,.2f}".format),
-        ("Failures alone", "Per run", "failed_alone", "{:,.1f}".format),
-        ("By contagion", "Per run", "failed_by_contagion", "{:,.1f}".format),
-        ("Public cost", f"In all, in % {scale}", "public_cost_percent", "{:,.2f}".format),
+        ("Output", f"Mean per {unit}", "output_mean", "{:#,.5g}".format),
+        ("Output lost", f"In all, in % {scale}, against no shocks", "output_lost_percent", "{:z,.2f}".format),
+        ("Failures alone", "Per run", "failed_alone", "{:z,.1f}".format),
+        ("By contagion", "Per run", "failed_by_contagion", "{:z,.1f}".format),
+        ("Public cost", f"In all, in % {scale}", "public_cost_percent", "{:z,.2f}".format),
         ("Systemic crisis", crisis, "crisis_probability", "{:.1%}".format),
     ]
     for topic, opening, name, style in topics:
@@ -110,7 +110,7 @@ def _tail(result: Result, scale: str) -> str:
     row, level = summary.iloc[point], design["risk_level"]
     text = (
         f"{design['statistics'][name]['label']}, in % {scale}: value at risk ({100 * level:g}%) "
-        f"{row[f'{name}_value_at_risk']:,.2f} and expected shortfall {row[f'{name}_expected_shortfall']:,.2f}"
+        f"{row[f'{name}_value_at_risk']:z,.2f} and expected shortfall {row[f'{name}_expected_shortfall']:z,.2f}"
     )
     text += f"{_at(result, point)}, the worst point." if result.headline["points"] > 1 else "."
     if (row["runs"] - row["failed_runs"]) * (1 - level) < 5 - 1e-9:

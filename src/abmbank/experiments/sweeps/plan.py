@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,20 @@ class Plan:
     def runs(self) -> int:
         """The number of runs."""
         return len(self.points) * len(self.seeds)
+
+    def in_order(self) -> Iterator[tuple[int, int]]:
+        """Yield each run's point and seed, in the order that repeats the least work.
+
+        One seed goes to every point first, so that solutions which are cached on disk are found side by side. Then
+        workers stay with one solution at a time. Points that differ only in their shocks go together, seed by seed,
+        because they share the run without them.
+        """
+        groups: dict[str, list[int]] = {}
+        for point, keys in enumerate(self.scenarios):
+            groups.setdefault(json.dumps(keys | {"shocks": []}), []).append(point)
+        for seeds in self.seeds[:1], self.seeds[1:]:
+            for points in groups.values():
+                yield from ((point, seed) for seed in seeds for point in points)
 
 
 def plan_sweep(

@@ -112,10 +112,7 @@ def _play_missing(plan: Plan, pool: Workers, journal: Journal, folder: Unfinishe
     saved = len(journal)
     if saved:
         notice(f"Resuming: {saved:,} of {plan.runs:,} runs are already saved.")
-    # Seed by seed, so that points which differ only in their shocks can share the run without them.
-    missing = (
-        (point, seed) for seed in plan.seeds for point in range(len(plan.points)) if not journal.has(point, seed)
-    )
+    missing = (run for run in plan.in_order() if not journal.has(*run))
     with task("Sweeping", plan.runs - saved) as advance:
         try:
             for outcomes in dispatch(pool, plan.scenarios, missing, plan.runs - saved):
