@@ -195,6 +195,7 @@ def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rou
     state = rounds.State(
         round=default_round,
         slot=slot[:size],
+        standing=np.ones(size, np.uint8),
         lost=lost[:size],
         interbank_loss=interbank[:size],
         fire_sale_loss=fire_sale[:size],

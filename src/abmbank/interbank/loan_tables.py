@@ -213,7 +213,7 @@ def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: 
     labels = [cells for cells in (left, top) if cells is not None]
     size = height if names is None or labels else len(names.data)
     strangers = top is not None and (top.find(names or left or top) < 0).all()
-    if strangers or not width or (len(labels) < 2 and not height == width == size):
+    if strangers or not width or not height or (len(labels) < 2 and not height == width == size):
         raise InputError(
             f"{label} is neither a list of loans, whose header has lender, borrower and amount, nor a "
             f"matrix with a row and a column for each bank: it has {height:,} rows of {width:,} amounts"

@@ -64,6 +64,7 @@ class State(NamedTuple):
     # By bank:
     round: Ints
     slot: Ints  # 0 for a survivor
+    standing: Ints  # 1 for a survivor, in one byte, which stays in the cache when slots do not
     lost: Floats
     interbank_loss: Floats  # as at failure, like the next
     fire_sale_loss: Floats
@@ -132,22 +133,13 @@ def _shortfall(gap: float, junior: float) -> float:
 def adopt(s: State, share: Floats, beta: float) -> None:
     """Make `share` every slot's shortfall, pass the changes on, and queue the slots that are not yet settled."""
     slots, queued = s.tally[SLOTS], 0
-    debtor, creditor, exposed, lost, loss, slot, short = (
-        s.debtor,
-        s.creditor,
-        s.exposed,
-        s.lost,
-        s.loss,
-        s.slot,
-        s.short,
-    )
     for debt in range(s.first[slots]):
-        more = (share[debtor[debt]] - short[debtor[debt]]) * exposed[debt]
-        lost[creditor[debt]] += more
-        loss[debt] += more * (slot[creditor[debt]] == 0)
+        more = (share[s.debtor[debt]] - s.short[s.debtor[debt]]) * s.exposed[debt]
+        s.lost[s.creditor[debt]] += more
+        s.loss[debt] += more * s.standing[s.creditor[debt]]
     for k in range(1, slots):
-        short[k], s.touched[k - 1], s.visits[k] = share[k], k, 1
-        settled = abs(_shortfall(s.deficit[k] + beta * lost[s.bank[k]], s.junior[k]) - share[k]) <= TOLERANCE
+        s.short[k], s.touched[k - 1], s.visits[k] = share[k], k, 1
+        settled = abs(_shortfall(s.deficit[k] + beta * s.lost[s.bank[k]], s.junior[k]) - share[k]) <= TOLERANCE
         s.idle[k], s.queue[queued] = settled, k
         queued += not settled
     s.tally[QUEUED], s.tally[TOUCHED] = queued, slots - 1
@@ -159,9 +151,10 @@ def _sweep(s: State, w: Scratch, beta: float) -> None:
     slots, inner = s.tally[SLOTS], 0
     _, gap, share, change, debtor, creditor, weight = w
     for debt in range(s.first[slots]):
-        k = s.slot[s.creditor[debt]]
-        debtor[inner], creditor[inner], weight[inner] = s.debtor[debt], k, beta * s.exposed[debt]
-        inner += k > 0
+        debtor[inner], creditor[inner], weight[inner] = s.debtor[debt], s.creditor[debt], beta * s.exposed[debt]
+        inner += 1 - s.standing[s.creditor[debt]]
+    for debt in range(inner):
+        creditor[debt] = s.slot[creditor[debt]]
     for k in range(1, slots):
         gap[k], share[k] = s.deficit[k] + beta * s.lost[s.bank[k]], s.short[k]
     for _ in range(SWEEPS):
@@ -218,9 +211,10 @@ def _find_failures(p: Problem, s: State) -> None:
             bank = np.uint32(place) if everyone else s.creditor[place]
             left = p.equity[bank] - markdown * p.value[bank] - s.lost[bank]
             # A bank that is made to fail comes with round 0 and no slot.
-            if (s.slot[bank] == 0) & ((left < -TIE * p.due[bank]) | (s.round[bank] == 0)):
+            if (s.standing[bank] == 1) & ((left < -TIE * p.due[bank]) | (s.round[bank] == 0)):
                 s.round[bank], s.slot[bank], s.bank[slots] = now, slots, bank
                 s.interbank_loss[bank], s.fire_sale_loss[bank] = s.lost[bank], markdown * p.value[bank]
+                s.standing[bank] = 0
                 s.sale[1] += p.assets[bank]
                 debt = s.first[slots]
                 for index in range(p.start[bank], p.start[bank if p.guaranteed else bank + 1]):
@@ -254,7 +248,7 @@ def _liquidate(p: Problem, s: State, rate: Floats, since: int) -> None:
         if s.short[k] > 0:
             more = s.short[k] * (exposed - s.exposed[debt])
             s.lost[s.creditor[debt]] += more
-            s.loss[debt] += more * (s.slot[s.creditor[debt]] == 0)
+            s.loss[debt] += more * s.standing[s.creditor[debt]]
         s.exposed[debt] = exposed
     for k in range(since, slots if p.recovery >= 0 else 0):
         s.deficit[k], s.junior[k] = 1 - p.recovery, 1.0

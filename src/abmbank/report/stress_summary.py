@@ -136,15 +136,19 @@ def _reverse(result: Result) -> str:
         text = f"No common shock fails {target}, not even the loss of all assets."
     else:
         text = f"The smallest common shock that fails {target} is {rounded_up(reverse['shock'])}."
-    if result.manifest["network"]["networks"] > 1:
+    if several := result.manifest["network"]["networks"] > 1:
         shocks = result.ensemble["reverse_shock"].fillna(2.0)
         low, high = map(rounded_up, np.quantile(shocks, [0.05, 0.95], method="nearest"))
         text += f" That is for the first network; in nine of ten it is from {low} to {high}."
-    return text + " The failures above are at that shock." * bool(reverse["shown"])
+    if reverse["shown"]:
+        text += " The failures above are at that shock" + (", found anew for each network." if several else ".")
+    return text
 
 
 def _importance(result: Result, note: str) -> list[tuple[str, str]]:
-    table = result.importance
+    table, options = result.importance, result.manifest["options"]
+    shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
+    note = ", each on top of the shock above" * bool(shocked or options["fail"]) + note
     harmful = [
         f"{row['bank']} ({money(row['damage'])}, {count(row['failures'], 'failure')})"
         for row in table[table["damage"] > 0].head(5).to_dict("records")
