@@ -89,13 +89,12 @@ class PooledStress:
     def __init__(self, borrowers: int, correlation: float) -> None:
         from scipy.stats import qmc
 
-        points = ndtri(qmc.Sobol((1 + _GROUPS) * (1 + borrowers), bits=52, seed=0).random(_POINTS)).T
-        groups = points.reshape(1 + _GROUPS, 1 + borrowers, _POINTS)
+        points = ndtri(qmc.Sobol(1 + (1 + _GROUPS) * (1 + borrowers), bits=52, seed=0).random(_POINTS)).T
+        average, groups = points[0], points[1:].reshape(1 + _GROUPS, 1 + borrowers, _POINTS)
         draws = correlated(groups[:, 1:], groups[:, :1], correlation)
-        deviation = np.sqrt(correlation + (1 - correlation) / borrowers)
-        average = draws[0].mean(axis=0) / deviation
+        # A group's average is independent of the spread around it, so it can have a coordinate of its own.
         tilted = _TILT_SPREAD * average - _TILT_SHIFT
-        draws[0] += deviation * (tilted - average)
+        draws[0] += np.sqrt(correlation + (1 - correlation) / borrowers) * tilted - draws[0].mean(axis=0)
         self._weights = _TILT_SPREAD * np.exp((average**2 - tilted**2) / 2) / _POINTS
         self._borrowers, self._draws = borrowers, np.ascontiguousarray(draws.reshape(-1, _POINTS))
 

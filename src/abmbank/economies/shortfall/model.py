@@ -252,7 +252,7 @@ def _shares(agents: Population[Any], column: str) -> Floats:
     weights = _checked(agents, column)
     if not weights.any():
         raise InputError(f"Every {agents.name} has the {column} 0; give some of them more.")
-    return weights / weights.sum()
+    return weights / float(weights.sum())
 
 
 def _stake(banks: Population[Any], booked: Floats) -> Floats:
