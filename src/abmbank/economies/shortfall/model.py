@@ -1,6 +1,5 @@
 """The shortfall economy as a population of agents."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -96,7 +95,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         draws = lending.firm_draws(self.streams, self.period, count, interbank.borrowers, interbank.correlation)
         dispersion = float(equations.dispersion(self._expectations.now, self._expectations.p))
         quality = rules.capital_quality(draws, dispersion)
-        _consult(self.firms, "realize_quality", quality, lambda row: (draws[row], dispersion))
+        self.firms.consult("realize_quality", quality, draws, dispersion, low=0)
         self.firms.store(quality=quality)
 
     def _clear_capital_market(self) -> _Close:
@@ -112,7 +111,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         def implied(mean_return: float) -> float:
             value = claims * mean_return
             sold = rules.fire_sale(value, due.net_debt, terms.haircut, terms.fire_sale_cost)
-            _consult(self.merchant_banks, "meet_margin_call", sold, lambda j: (value[j], due.net_debt[j]), value)
+            self.merchant_banks.consult("meet_margin_call", sold, value, due.net_debt, low=0, high=value)
             books = settling.settle(due, terms, value, sold)
             merchants = _retained(self.merchant_banks, merchants_stake * books.merchant_equity, p.beta)
             lenders = _retained(self.deposit_banks, lenders_stake * books.deposit_equity, p.beta)
@@ -136,7 +135,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             (self.merchant_banks, books.merchant_equity, close.merchants_keep, equations.merchant_target),
             (self.deposit_banks, books.deposit_equity, close.lenders_keep, equations.deposit_target),
         ):
-            targets = _shares(banks, "size") * target(now, p)
+            targets = banks.shares("size") * target(now, p)
             equity = rules.opening_equity(kept / deflator, targets, p.recapitalization)
             banks.store(equity=equity, payout=closing / deflator - equity)
         rounds = settlement.default_round
@@ -181,9 +180,9 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
 
     def _share_out(self) -> None:
         households = self.households
-        deposits = _shares(households, "deposit_share") * self.deposit_banks["deposits"].sum()
-        equity = _shares(households, "equity_share") * sum(booked.sum() for booked in self._booked)
-        consumption = _shares(households, "consumption_share") * self._expectations.now.consumption
+        deposits = households.shares("deposit_share") * self.deposit_banks["deposits"].sum()
+        equity = households.shares("equity_share") * sum(booked.sum() for booked in self._booked)
+        consumption = households.shares("consumption_share") * self._expectations.now.consumption
         households.store(deposits=deposits, bank_equity=equity, wealth=deposits + equity, consumption=consumption)
 
     def _report(self, due: settling.Positions, books: settling.Closed, settlement: Settlement, deflator: float) -> Row:
@@ -218,45 +217,14 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         return {name: float(value) for name, value in row.items()}
 
 
-def _consult(
-    agents: Population[Any],
-    method: str,
-    results: Floats,
-    arguments: Callable[[int], tuple[float, ...]],
-    limits: Floats | None = None,
-) -> None:
-    """Replace the results of the agents that override a rule, and hold theirs between zero and the limit."""
-    for agent in agents.overriding(method):
-        result = getattr(agent, method)(*map(float, arguments(agent.row)))
-        if not (isinstance(result, int | float | np.number) and np.isfinite(result)):
-            raise InputError(f"{agent!r}.{method} returned {result!r}; it must be a finite number.")
-        results[agent.row] = min(max(float(result), 0.0), np.inf if limits is None else limits[agent.row])
-
-
 def _retained(banks: Population[Any], closing: Floats, beta: float) -> Floats:
     kept: Floats = rules.retained_equity(closing, beta)
-    _consult(banks, "retain", kept, lambda row: (closing[row],), closing)
+    banks.consult("retain", kept, closing, low=0, high=closing)
     return kept
-
-
-def _checked(agents: Population[Any], column: str) -> Floats:
-    """Return a column that users may have changed."""
-    values: Floats = agents[column]
-    if not (values.min() >= 0 and values.max() < np.inf):
-        row = int(np.argmin(np.isfinite(values) & (values >= 0)))
-        raise InputError(f"{agents.name} {row} has the {column} {values[row]}; it must be 0 or more.")
-    return values
-
-
-def _shares(agents: Population[Any], column: str) -> Floats:
-    weights = _checked(agents, column)
-    if not weights.any():
-        raise InputError(f"Every {agents.name} has the {column} 0; give some of them more.")
-    return weights / float(weights.sum())
 
 
 def _stake(banks: Population[Any], booked: Floats) -> Floats:
     """Return each bank's equity over what it had when it lent: one, unless a user has changed it."""
     stake = np.ones(len(booked))
-    np.divide(_checked(banks, "equity"), booked, out=stake, where=booked > 0)
+    np.divide(banks.checked("equity"), booked, out=stake, where=booked > 0)
     return stake
