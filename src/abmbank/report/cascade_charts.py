@@ -19,6 +19,7 @@ FAILURE_KEYS = (Key("Failed alone", ALONE, "area"), Key("Failed by contagion", C
 _FLOW = "#a8480a"
 _MOST_BANKS, _MOST_LOSSES, _NAMED = 1_000, 1_200, 30
 _RANKED, _HEIGHT = 15, 1.5
+_BEHIND_NAMES = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -27,9 +28,9 @@ def by_round(cascade: Cascade, when: str, unit: str) -> list[Panel]:
     rounds = cascade.banks["round"]
     failed = rounds >= 0
     counts = np.bincount(rounds[failed], minlength=1)
-    assets = np.bincount(rounds[failed], cascade.banks["assets"][failed], 1)
-    if cascade.whole and cascade.banks["assets"].sum() > 0:
-        assets, unit = 100 * assets / cascade.banks["assets"].sum(), "percent of all banks' assets"
+    assets = np.bincount(rounds[failed], cascade.sizes[failed], 1)
+    if cascade.whole and cascade.sizes.sum() > 0:
+        assets, unit = 100 * assets / cascade.sizes.sum(), "percent of all banks' assets"
 
     def panel(title: str, values: Floats | Ints, label: str) -> Panel:
         first = np.arange(len(values)) == 0
@@ -53,8 +54,8 @@ def network(cascade: Cascade, when: str, unit: str, banks: int) -> Chart:
     ]
     caption = (
         "The first failures are at the centre, each later round is further out, and survivors are outermost. "
-        f"Area is in proportion to assets. At most the {_MOST_LOSSES:,} largest losses are drawn."
-    )
+        "Area is in proportion to assets."
+    ) + f" Only the largest losses, at most {_MOST_LOSSES:,}, are drawn." * (len(cascade.losses["loss"]) > _MOST_LOSSES)
     panel = Panel(f"The network{when}: {shown}", partial(_draw_network, cascade=cascade, drawn=drawn), height=_HEIGHT)
     return Chart("network", "The cascade in one picture", [panel, *_spreaders(cascade, unit)], keys, caption, wide=True)
 
@@ -67,14 +68,14 @@ def _spreaders(cascade: Cascade, unit: str) -> list[Panel]:
     top = np.argsort(-passed_on, kind="stable")[: min(_RANKED, int((passed_on > 0).sum()))]
     if not len(top):
         return []
-    names = [name if isinstance(name, str) else f"Bank {name}" for name in cascade.banks["bank"][top]]
+    names = cascade.labels(top)
     parts = [passed_on[top] * (rounds[top] == 0), passed_on[top] * (rounds[top] > 0)]
     draw = partial(drawing.ranked_bars, names=names, parts=parts, colours=(ALONE, CONTAGION), places=8)
     return [Panel("The failures that cost other failing banks most", draw, f"Loss, in {unit}", height=_HEIGHT)]
 
 
 def _draw_network(axes: Axes, cascade: Cascade, drawn: Ints) -> None:
-    rounds, assets = cascade.banks["round"][drawn], cascade.banks["assets"][drawn].clip(0)
+    rounds, assets = cascade.banks["round"][drawn], cascade.sizes[drawn].clip(0)
     few = len(drawn) <= _NAMED
     shares = assets / assets.sum() if assets.sum() > 0 else np.full(len(drawn), 1 / len(drawn))
     radius = np.sqrt(shares * min(0.06 if few else 0.2, 0.02 / shares.max())).clip(0.02 if few else 0.005)
@@ -94,7 +95,7 @@ def _draw_network(axes: Axes, cascade: Cascade, drawn: Ints) -> None:
             discs = Path.make_compound_path(*map(Path.circle, places[rows], radius[rows]))
             axes.add_artist(PathPatch(discs, facecolor=colour, edgecolor="white", linewidth=0.3, zorder=2))
     for name, (x, y), size in zip(cascade.banks["bank"][drawn] if few else (), places, radius, strict=False):
-        axes.text(x, y - size - 0.015, shortened(name, 16), ha="center", va="top", fontsize=7)
+        axes.text(x, y - size - 0.015, shortened(name, 16), ha="center", va="top", fontsize=7, bbox=_BEHIND_NAMES)
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
     axes.set_axis_off()
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints, Table
+from abmbank.report.words import sentence_case, spaced
 from abmbank.results.result import Result
 
 SOUND_BOOKS = "sound books"
@@ -41,6 +42,12 @@ class Cascade:
     def size(self) -> int:
         """The number of banks known."""
         return len(self.banks["bank"])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each bank's total assets; only those outside the network if the period was not saved whole."""
+        parts = ("assets", "interbank_assets", "cash") if self.whole else ("assets",)
+        return np.asarray(np.sum([self.banks[name] for name in parts], axis=0), dtype=float)
 
     @cached_property
     def counts(self) -> Ints:
@@ -80,13 +87,21 @@ class Cascade:
         """Return the rows of these banks; -1 for one that is not known."""
         return np.asarray(self._index.get_indexer(pd.Index(names, dtype=names.dtype)))
 
+    def labels(self, rows: Ints) -> list[str]:
+        """Return the names of these banks, with the type before a name that is only a number."""
+        typed = len(set(self.banks["type"].tolist())) > 1
+        return [
+            f"{sentence_case(spaced(kind))} {name}" if isinstance(name, int) or (typed and name.isdigit()) else name
+            for name, kind in zip(self.banks["bank"][rows].tolist(), self.banks["type"][rows], strict=True)
+        ]
+
     def foremost(self, limit: int) -> Ints:
         """Return the rows of at most `limit` banks: failures first, by round, and then survivors.
 
         Failures are ranked within their round by size and by the losses that they passed on, and each comes with
         the chain of its main causes. Survivors are ranked by size and by their losses on interbank loans.
         """
-        rounds, assets = self.banks["round"], self.banks["assets"]
+        rounds, assets = self.banks["round"], self.sizes
         failed: Ints = np.flatnonzero(rounds >= 0)
         standing = np.flatnonzero(rounds < 0)
         if self.size > limit:
@@ -106,7 +121,7 @@ class Cascade:
         rounds, borrower = self.banks["round"], self.loss_ends[1]
         passed_on = sums_by_bank(borrower, self.losses["loss"], self.size)
         failed = np.flatnonzero(rounds >= 0)
-        weight = _shares(self.banks["assets"][failed]) + _shares(passed_on[failed])
+        weight = _shares(self.sizes[failed]) + _shares(passed_on[failed])
         failed = failed[np.lexsort((-weight, rounds[failed]))]
         place = np.arange(len(failed)) - (np.cumsum(self.counts) - self.counts)[rounds[failed]]
         # Every round's first bank ties for the top, and a round's places grow with the root of its size.

@@ -193,7 +193,7 @@ class Ticks(Formatter):
         ]
 
 
-_LARGE = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
+_LARGE = ((1e12, " tn"), (1e9, " bn"), (1e6, " mn"))
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Runs, or stress tests, side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from abmbank.report.charts import Chart, Panel, line_keys
 from abmbank.report.openings import notices
 from abmbank.report.run_charts import chosen_series, draw_series
 from abmbank.report.summary import period_output
-from abmbank.report.words import MISSING, counted, dotted, listed, number, scale_of, sentence_case, setting
+from abmbank.report.words import MISSING, counted, dotted, listed, number, percent, scale_of, sentence_case, setting
 from abmbank.results.result import Result
 
 LABELS = {
@@ -123,38 +123,46 @@ def opening(comparison: Comparison) -> Opening:
             warnings.append(("Different seeds", "Part of each difference is luck. A sweep measures how much."))
     changed = listed(keys if len(keys) <= 6 else [*keys[:5], f"{len(keys) - 5:,} more"]) if keys else "None"
     lines = [("Settings that differ", f"{changed}.")]
-    main = ("output_lost_percent", "output_mean", "public_cost_percent", "shareholder_loss", "outside_loss")
-    (first, base), *others = comparison.figures.items()
-    for name, figures in others:
-        failures = [int(column["failed_alone"] + column["failed_by_contagion"]) for column in (figures, base)]
-        text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {first}."
-        for key in [key for key in main if key in base and not np.isnan(figures[key] + base[key])][:3]:
-            label = LABELS[kind][key].replace("period", _period(comparison))
-            digits = 6 if key == "output_mean" else 4
-            text += f" {label}: {number(figures[key], digits)}, against {number(base[key], digits)}."
-        lines.append((str(name), text))
+    lines += [(name, _against_first(comparison, name)) for name in list(results)[1:]]
     what = counted(len(results), "run" if kind == "run" else "stress test")
     return Opening(f"{what} compared", listed(results), lines=lines, notices=warnings)
+
+
+def _against_first(comparison: Comparison, name: str) -> str:
+    ours, base = comparison.figures[name], comparison.figures.iloc[:, 0]
+
+    def pair(key: str, write: Callable[[float], str]) -> str:
+        return f"{write(ours[key])} instead of {write(base[key])}"
+
+    failures = [int(figures["failed_alone"] + figures["failed_by_contagion"]) for figures in (ours, base)]
+    text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {base.name}."
+    if _kind(comparison) == "stress":
+        return f"{text} Owners lose {pair('shareholder_loss', number)}, and outside creditors {pair('outside_loss', number)}."
+    if len(_distinct(comparison, "name")) == 1 and (gap := 100 * (ours["output_mean"] / base["output_mean"] - 1)):
+        text += f" Mean output is {percent(abs(gap))} {'higher' if gap > 0 else 'lower'}."
+    text += f" Taxpayers pay {pair('public_cost_percent', percent)} of one {_period(comparison)}'s output"
+    if "output_lost_percent" in ours and not np.isnan(ours["output_lost_percent"] + base["output_lost_percent"]):
+        text += f", and the shocks cost {pair('output_lost_percent', percent)} in output"
+    return f"{text}."
 
 
 def figures_table(comparison: Comparison) -> Table:
     """Return the main figures, each with its difference from the first result's."""
     rows = []
     for key, figures in comparison.figures.iterrows():
-        write = _whole if str(key).startswith("failed") else partial(number, digits=6 if key == "output_mean" else 4)
-        first, *others = figures.tolist()
-        gaps = [
-            "" if np.isnan(gap) else "same" if gap == 0 else "+" * (gap > 0) + write(gap)
-            for gap in (value - first for value in others)
+        values = [int(value) if str(key).startswith("failed") else value for value in figures.tolist()]
+        notes = ["", *(_difference(value - values[0]) for value in values[1:])]
+        cells = [
+            Noted(number(value, 6 if key == "output_mean" else 4), note)
+            for value, note in zip(values, notes, strict=True)
         ]
-        label = LABELS[_kind(comparison)][str(key)].replace("period", _period(comparison))
-        rows.append([label, Noted(write(first), ""), *map(Noted, map(write, others), gaps)])
+        rows.append([LABELS[_kind(comparison)][str(key)].replace("period", _period(comparison)), *cells])
     caption = f"Below each figure is its difference from {next(iter(comparison.results))}."
     return Table("The main figures", ["Figure", *comparison.results], rows, caption)
 
 
-def _whole(count: float) -> str:
-    return f"{count:,.0f}"
+def _difference(gap: float) -> str:
+    return "" if np.isnan(gap) else "same" if gap == 0 else "+" * (gap > 0) + number(gap)
 
 
 def settings_table(comparison: Comparison) -> Table | None:

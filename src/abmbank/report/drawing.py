@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.image import AxesImage
+from matplotlib.collections import PolyCollection, QuadMesh
 from matplotlib.ticker import MaxNLocator
 
 from abmbank.arrays import Array, Floats
 from abmbank.report.charts import BLUE, GREY, SHADE, Key, Ticks
-from abmbank.report.words import shortened
+from abmbank.report.words import number, shortened
 
 SHOCK = Key("Shock in force", SHADE, "area")
 OUTER, INNER = "#d6e8f3", "#9cc8e3"
@@ -69,15 +68,21 @@ def stacked_counts(axes: Axes, counts: Sequence[Array], colours: Sequence[str]) 
     if size <= 60:
         heights = np.maximum(np.append(0, total), np.append(total, 0))
         axes.vlines(edges, 0, heights, color="white", linewidth=min(24 / size, 4))
+    for place, value in enumerate(total.tolist() if size <= 10 else ()):
+        axes.annotate(number(value, 2), (place, value), (0, 2), textcoords="offset points", ha="center", fontsize=8)
     whole_numbers(axes, size)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=total.dtype.kind == "i"))
-    axes.set_ylim(0, 1.05 * total.max() or 1)
+    axes.set_ylim(0, 1.1 * total.max() or 1)
 
 
 def ranked_bars(
     axes: Axes, names: Sequence[Any], parts: Sequence[Floats], colours: Sequence[str], places: int = 0
 ) -> None:
     """Draw a bar for each name, the first at the top, stacked from its parts. Leave room for at least `places`."""
+    if not len(names):
+        axes.text(0.5, 0.5, "No bank", color=GREY, ha="center", va="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
     left = np.zeros(len(names))
     for values, colour in zip(parts, colours, strict=True):
         axes.barh(np.arange(len(names)), values, 0.7, left=left, color=colour)
@@ -106,7 +111,7 @@ def histogram(axes: Axes, values: Array, colour: str) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
 
 
-def colour_bar(axes: Axes, picture: AxesImage) -> None:
+def colour_bar(axes: Axes, picture: QuadMesh) -> None:
     """Put a picture's scale of colours to its right."""
     bar = axes.figure.colorbar(picture, cax=axes.inset_axes((1.03, 0, 0.04, 1)), format=Ticks())
     bar.ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -4,7 +4,7 @@ from abmbank.report.blocks import Opening, Tile
 from abmbank.report.stress_summary import summarize_stress
 from abmbank.report.summary import bank_count, period_output, summarize_run
 from abmbank.report.sweep_summary import summarize_sweep
-from abmbank.report.words import counted, number, percent
+from abmbank.report.words import brief, counted, number, percent
 from abmbank.results.result import Result
 
 _MOST_WARNINGS = 8
@@ -58,11 +58,11 @@ def _stress(result: Result) -> Opening:
     tiles = [
         Tile("Banks that fail", f"{headline['failed']:,}", f"of {headline['banks']:,}{first}"),
         Tile("By contagion", f"{headline['failed_by_contagion']:,}", f"and {headline['failed_alone']:,} alone{rounds}"),
-        Tile("Owners lose", number(lost), f"{lost / equity:.1%} of all equity" if equity > 0 else ""),
-        Tile("Outside creditors lose", number(headline["outside_loss"]), "depositors or their insurer, among others"),
+        Tile("Owners lose", brief(lost), f"{lost / equity:.1%} of all equity" if equity > 0 else ""),
+        Tile("Outside creditors lose", brief(headline["outside_loss"]), "such as depositors, or their insurer"),
     ]
     estimate = [("The network is an estimate", "It was reconstructed from each bank's totals, and is not data.")]
-    subtitle = f"A stress test of {counted(headline['banks'], 'bank')}. Amounts are in the unit of the input"
+    subtitle = f"A stress test of {counted(headline['banks'], 'bank')}, with amounts in the unit of the input"
     return Opening(
         result.manifest["name"],
         subtitle,

@@ -132,7 +132,14 @@ def counterfactuals(result: Result) -> Chart | None:
         losses = [100 * table["sel"] / yardstick for table in tables]
         panels.append(panel("Stressed expected loss", f"% of one {time.period}'s output", losses))
     caption = "Each case is the same run, with the same seed and so the same luck, and one thing changed."
-    return Chart("counterfactuals", "What would have happened otherwise", panels, keys + time.keys, caption)
+    return Chart(
+        "counterfactuals",
+        "What would have happened otherwise",
+        panels,
+        keys + time.keys,
+        caption,
+        wide=len(panels) == 4,
+    )
 
 
 def failures_over_time(result: Result) -> Panel:

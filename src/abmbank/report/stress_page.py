@@ -53,7 +53,11 @@ def sections(result: Result) -> list[Section]:
 def failures(cascade: Cascade) -> Chart:
     """Return the failures by round."""
     return Chart(
-        "failures", "Failures by round", cascade_charts.by_round(cascade, "", UNIT), cascade_charts.FAILURE_KEYS
+        "failures",
+        "Failures by round",
+        cascade_charts.by_round(cascade, "", UNIT),
+        cascade_charts.FAILURE_KEYS,
+        wide=True,
     )
 
 
@@ -90,13 +94,14 @@ def importance(result: Result) -> Chart | None:
     """Return the banks whose failure does most damage, and those most often brought down."""
     if "importance" not in result.tables:
         return None
+    places = min(int((result.importance[["damage", "brought_down"]] > 0).sum().max()), _RANKED)
 
     def panel(title: str, column: str, unit: str, colour: str) -> Panel:
-        top = result.importance.nlargest(_RANKED, column)
+        top = result.importance[result.importance[column] > 0].nlargest(_RANKED, column)
         draw = partial(
             drawing.ranked_bars, names=top["bank"].tolist(), parts=[top[column].to_numpy()], colours=[colour]
         )
-        return Panel(title, draw, unit, height=drawing.bars_height(len(top)))
+        return Panel(title, partial(draw, places=places), unit, height=drawing.bars_height(places))
 
     panels = [
         panel("Damage that its failure does", "damage", _AMOUNT, BLUE),

@@ -114,19 +114,23 @@ class _Story:
     def failures(self) -> str:
         headline, worst = self.headline, self.headline["worst_period"]
         text = f"{headline['failed_alone']:,} alone and {headline['failed_by_contagion']:,} by contagion"
+        text = "None" if worst is None else text
         if self.calm is not None:
-            text += f" ({self.calm['failed_alone']:,} and {self.calm['failed_by_contagion']:,} without the shocks)"
+            usual = self.calm["failed_alone"], self.calm["failed_by_contagion"]
+            text += f" ({'{:,} and {:,}'.format(*usual) if any(usual) else 'none'} without the shocks)"
         if headline["failed_alone"] + headline["failed_by_contagion"] > bank_count(self.result):
             text += f"; a bank can fail in more than one {self.period}"
         if worst is not None:
             rounds = self.result.defaults.loc[self.result.defaults["period"] == worst, "round"]
             banks = counted(bank_count(self.result), "bank")
-            text += f". The worst {self.period} is {worst}: {len(rounds):,} of {banks} failed"
+            text += f". {sentence_case(self.period)} {worst} is the worst, with {len(rounds):,} of {banks} failing"
             if rounds.max() > 0:
                 text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max():,}"
         return f"{text}."
 
     def insurance(self) -> str:
+        if not (self.headline["deposit_insurance"] or (self.calm and self.calm["deposit_insurance"])):
+            return "Nothing is paid."
         calm = f" ({self._percent(self.calm['deposit_insurance'])} without the shocks)" if self.calm else ""
         return f"{self._share(self.headline['deposit_insurance'])}{calm}."
 

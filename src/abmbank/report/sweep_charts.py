@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import Normalize
@@ -63,11 +62,13 @@ class Grid:
         return [name for name in names if name in self.statistics and self.result.summary[name].notna().any()]
 
     def chosen_points(self, points: Sequence[int] | None, most: int) -> list[int]:
-        """Return the points asked for; by default a few from the first to the last with a finished run."""
+        """Return the points asked for; by default a few from the mildest tail to the worst, in the grid's order."""
         summary = self.result.summary
         finished = np.flatnonzero(summary["runs"] > summary["failed_runs"])
         if points is None:
-            return [int(finished[place]) for place in _evenly(len(finished), most)]
+            tails = summary[f"{self.known(self.design['losses'])[0]}_expected_shortfall"].to_numpy(float)
+            ranked = finished[np.argsort(np.nan_to_num(tails[finished], nan=-np.inf), kind="stable")]
+            return sorted(int(ranked[place]) for place in _evenly(len(ranked), most))
         if not 0 < len(points) <= MOST_LINES or not set(points) <= set(finished.tolist()):
             raise InputError(f"Choose 1 to {MOST_LINES} values of summary's column point, each with a finished run.")
         return list(points)
@@ -138,6 +139,8 @@ def _curves(
     order, failed = np.argsort(x), grid.result.summary["failed_runs"].to_numpy() > 0
 
     def draw(axes: Axes, factor: float, columns: list[Floats]) -> None:
+        if factor == 100 and np.nanmax(columns, initial=0) > 0.999:
+            drawing.zero_line(axes)  # or a narrow interval below certainty would fill the panel
         for place, (points, style) in enumerate(zip(lines[shown][:, order], keys, strict=True)):
             mean, *bounds = (factor * column[points] for column in columns)
             at = x[order] if numeric else x + 0.5 * ((place + 0.5) / len(keys) - 0.5)
@@ -177,8 +180,10 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
 
     def draw(axes: Axes, means: Floats) -> None:
         low, high = (np.nanmin(means), np.nanmax(means)) if np.isfinite(means).any() else (0.0, 0.0)
-        scale = Normalize(low, high if high - low > 1e-9 * abs(high) else low + (abs(low) or 1.0))
-        picture = axes.imshow(means, colormaps["Blues"], scale, aspect="auto", origin="lower", interpolation="none")
+        margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+        scale = Normalize(low - margin / 3, high + margin)
+        edges = (np.arange(len(values) + 1) - 0.5 for values in (columns, rows))
+        picture = axes.pcolormesh(*edges, means, cmap="Blues", norm=scale, rasterized=means.size > 400)
         _name_ticks(axes.xaxis, [columns[place] for place in x], 6)
         _name_ticks(axes.yaxis, [rows[place] for place in y], 10)
         axes.grid(False)
@@ -288,13 +293,13 @@ def fans(result: Result, series: str | Sequence[str] | None = None, points: Sequ
         Key("Half of the runs", drawing.INNER, "area"),
         Key("90% of the runs", drawing.OUTER, "area"),
     ]
-    caption = "The spread over seeds." + " Each row has one scale." * (len(shown) > 1) + _drawn(result, shown)
+    caption = "The spread over seeds." + " Each series has one scale." * (len(shown) > 1) + _drawn(result, shown)
     return Chart("fans", "Fan charts", panels, keys + [drawing.SHOCK] * bool(shocks), caption, wide=len(shown) == 2)
 
 
 def _drawn(result: Result, shown: Sequence[int]) -> str:
     total = len(result.summary)
-    return f" {len(shown)} of the {total:,} grid points {'is' if len(shown) == 1 else 'are'} drawn." * (
+    return f" {len(shown)} of the {total:,} grid points are drawn, from the mildest tail to the worst." * (
         len(shown) < total
     )
 

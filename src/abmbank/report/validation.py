@@ -57,7 +57,7 @@ def sections(checks: pd.DataFrame, studies: pd.DataFrame, papers: Mapping[str, s
         blocks = [
             agreement(rows),
             _table("Figures that fail or differ", rows[~converging & (rows["status"] != "pass")]),
-            _table(f"Every figure of {papers[str(name)]}, beside ours", rows[~converging]),
+            _table(f"The figures of {papers[str(name)]}, beside ours", rows[~converging]),
             convergence(studies[studies["economy"] == name]),
             _table("The checks on convergence", rows[converging], "Theory"),
         ]
@@ -86,8 +86,8 @@ def agreement(checks: pd.DataFrame) -> Chart:
         )
     keys = [key for status, key in _STATUSES.items() if (published["status"] == status).any()]
     caption = (
-        "On the left, agreement lies on the diagonal; the scales are logarithmic away from zero. On the right, a gap "
-        "of more than three tolerances is drawn at three."
+        "Where ours equal the paper's they lie on the diagonal; those scales are logarithmic away from zero. A gap of "
+        "more than three tolerances is drawn at three."
     )
     return Chart(
         "agreement",

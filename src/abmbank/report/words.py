@@ -27,6 +27,14 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{amount:,.{max(digits - 1 - math.floor(math.log10(abs(amount))), 0)}f}"
 
 
+def brief(amount: float) -> str:
+    """Write an amount so that it fits a tile: "672.7 million"."""
+    for size, word in (1e12, "trillion"), (1e9, "billion"), (1e6, "million"):
+        if size <= abs(amount) < 1e15:
+            return f"{number(amount / size)} {word}"
+    return number(amount)
+
+
 def percent(value: float, sign: str = "") -> str:
     """Write a percentage with two decimals, or more if it would otherwise look like zero. `sign` may be "+"."""
     if not math.isfinite(value):

@@ -27,7 +27,7 @@ class Detail {
 
   invitation() {
     const { failures, banks } = this.period;
-    const largest = (among) => among.reduce((a, b) => (b.assets > a.assets ? b : a), among[0]);
+    const largest = (among) => among.reduce((a, b) => (b.size > a.size ? b : a), among[0]);
     const hints = [
       ["The largest failure", largest(failures)],
       ["The largest failure by contagion", largest(failures.filter((bank) => bank.round > 0))],
@@ -91,10 +91,14 @@ class Detail {
       if (how === "sale") return ` lost ${amount(loss)} in the fire sales, where that bank was the largest seller, and ${fate}.`;
       return bank.shock_loss > 0 ? ` lost ${amount(bank.shock_loss)} on its own assets, and ${fate}.` : ` ${fate}.`;
     };
+    const item = (step, place) => {
+      if (chain.length > LONG_CHAIN && place >= 10 && place < chain.length - 10) return [];
+      return html("li", { value: place + 1, "data-bank": step.bank.name }, this.link(step.bank), words(step));
+    };
     return [
       html("h4", {}, "The path from the first shock"),
-      html("ol", { id: "path" }, ...chain.map((step) => html("li", { "data-bank": step.bank.name }, this.link(step.bank), words(step)))),
-      note("At each step it follows the largest loss."),
+      html("ol", { id: "path" }, ...chain.flatMap(item)),
+      note(`At each step it follows the largest loss.${chain.length > LONG_CHAIN ? ` Of its ${whole(chain.length)} steps, the first and last ten are listed.` : ""}`),
     ];
   }
 
@@ -102,7 +106,7 @@ class Detail {
     if (!this.period.whole) {
       return [
         html("h4", {}, "Balance sheet"),
-        html("p", {}, `Assets outside the network were ${amount(bank.assets)}.`),
+        html("p", {}, `Its own assets, outside the network, were ${amount(bank.assets)}.`),
         note(`The rest of its books, its collateral and its other counterparties were not saved for this ${DATA.periodName}.`),
       ];
     }
@@ -115,7 +119,7 @@ class Detail {
       html(
         "table",
         { id: "books" },
-        ...side("Assets", { assets: "Outside the network", interbank_assets: "Loans to banks", cash: "Cash and reserves" }),
+        ...side("Assets", { assets: "Own assets", interbank_assets: "Loans to banks", cash: "Cash and reserves" }),
         ...side("Debts and equity", { liabilities: "Deposits and other outside debt", interbank_liabilities: "Loans from banks", equity_before: "Equity" }),
       ),
       ...this.counterparties("borrower", bank.claims, bank.lent, `It lent ${amount(bank.interbank_assets)}, and held ${amount(bank.held)} in collateral.`),

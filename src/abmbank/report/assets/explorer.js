@@ -12,11 +12,12 @@ function showPeriod(number) {
   byId("names").replaceChildren(...period.banks.map((bank) => html("option", { value: bank.name })));
   byId("coverage").textContent = coverage(period);
   byId("hurt-key").hidden = byId("loan-key").hidden = !period.whole;
+  byId("area-key").textContent = period.whole ? "Area: total assets" : "Area: own assets";
   byId("failures-block").hidden = !period.failed;
   byId("failures-title").textContent = DATA.periodName ? `Failures in ${DATA.periodName} ${number}` : "Failures";
   byId("failures-note").textContent =
     (period.failures.length < period.failed ? `${whole(period.failures.length)} of ${whole(period.failed)}; defaults.csv has them all. ` : "") +
-    `Amounts are in ${unit}, and assets leave out loans to banks. A bank's three losses are as they stood when it failed. Click a heading to sort.`;
+    `Amounts are in ${unit}, and own assets leave out loans to banks. A bank's three losses are as they stood when it failed. Click a heading to sort.`;
   state.round = period.last;
   choose(period.banks.find((bank) => bank.name === name) ?? null);
 }
@@ -35,7 +36,7 @@ function coverage(period) {
     sentences.push(DATA.banks > 1 ? `All ${whole(DATA.banks)} banks are drawn.` : "There is one bank.");
   }
   if (period.last < period.lastRound) sentences.push(`The cascade goes on to round ${whole(period.lastRound)}.`);
-  if (period.failed) sentences.push(`Lines show up to ${LISTED} of the largest losses of each bank.`);
+  if (period.failed) sentences.push(`Lines show the largest losses, up to ${LISTED} for each bank.`);
   if (DATA.periodsLeftOut) sentences.push(`To keep the file small, the list omits the ${counted(DATA.periodsLeftOut, DATA.periodName)} with the fewest failures.`);
   return sentences.join(" ");
 }

@@ -49,9 +49,9 @@ function layOut(period, width) {
 
 /** Areas are in proportion to assets, except that the smallest stay large enough to click. */
 function size(banks, area, largest) {
-  const assets = banks.map((bank) => Math.max(bank.assets, 0));
+  const assets = banks.map((bank) => Math.max(bank.size, 0));
   const scale = Math.min(area / Math.PI / sum(assets, (value) => value), largest ** 2 / Math.max(...assets));
-  const smallest = banks.length <= FEW_BANKS ? 4 : 2;
+  const smallest = banks.length <= FEW_BANKS ? 4 : banks.length <= 400 ? 3 : 2;
   banks.forEach((bank, row) => (bank.radius = Math.max(Math.sqrt(scale * assets[row]) || 0, smallest)));
   for (const bank of banks) bank.across = undefined;
 }

@@ -50,7 +50,7 @@ function openPeriod(entry) {
   const all = entry.names.map((name, index) => {
     const drawn = index < figures.length;
     const type = drawn || entry.types.length === 1 ? entry.types[figures[index]?.type ?? 0].replaceAll("_", " ") : "bank";
-    const numbered = typeof name === "number" || (DATA.periodName && entry.types.length > 1 && /^\d+$/.test(name));
+    const numbered = typeof name === "number" || (entry.types.length > 1 && /^\d+$/.test(name));
     const label = numbered ? `${sentenceCase(type)} ${name}` : name;
     return { ...figures[index], index, name, label, type, drawn, losses: [], claims: [], debts: [] };
   });
@@ -64,6 +64,7 @@ function openPeriod(entry) {
   }
   const banks = all.slice(0, figures.length);
   for (const bank of banks) {
+    bank.size = bank.assets + (entry.whole ? bank.interbank_assets + bank.cash : 0);
     if (bank.round < 0 && !bank.losses.length) bank.losses = survivorLosses(bank);
     bank.losses.sort((a, b) => b.loss - a.loss);
   }

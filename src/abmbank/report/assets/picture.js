@@ -1,5 +1,8 @@
 // The picture of the network. It is built once for each period and width, and painted at each step.
 
+const LONG_CHAIN = 40;
+const MOST_LINES = 1200; // for this round, and again for all earlier ones
+
 class Picture {
   constructor(period, choose) {
     this.period = period;
@@ -13,6 +16,7 @@ class Picture {
       svg("circle", { cx: bank.x, cy: bank.y, r: bank.radius, "data-bank": bank.name }, svg("title", {}, bank.label)),
     );
     this.losses = period.banks.flatMap((bank) => bank.losses).filter((loss) => loss.borrower.drawn);
+    this.losses.sort((a, b) => b.loss - a.loss);
     const loans = this.few ? period.loans.filter((loan) => loan.lender.drawn && loan.borrower.drawn) : [];
     this.root.setAttribute("viewBox", `0 0 ${this.width} ${this.height}`);
     this.root.replaceChildren(
@@ -96,18 +100,23 @@ class Picture {
     this.links.replaceChildren(
       this.bundle(this.few ? [] : loans, { class: "loan" }),
       ...this.arrows(losses, 0.85),
-      ...chain.slice(1).flatMap((step, before) => {
-        const from = chain[before].bank;
-        return from.drawn ? svg("path", { class: `link ${step.how === "sale" ? "sale" : ""}`, d: this.curve(from, step.bank), "marker-end": "url(#chain-arrow)" }) : [];
-      }),
+      ...this.chainLinks(chain),
     );
     const named = this.few ? this.period.banks : inChain.size <= 12 ? [...inChain] : [chain[0].bank, chosen];
     this.names.replaceChildren(...named.filter((bank) => bank.drawn).map((bank) => this.nameOf(bank, bank === chosen)));
   }
 
+  /** Returns an arrow for each step, dashed for a fire sale. A very long chain is told by its banks' rims alone. */
+  chainLinks(chain) {
+    const steps = chain.slice(1).map((step, before) => ({ ...step, from: chain[before].bank }));
+    return (steps.length > LONG_CHAIN ? steps.slice(-1) : steps)
+      .filter((step) => step.from.drawn)
+      .map(({ from, bank, how }) => svg("path", { class: `link by-${how}`, d: this.curve(from, bank), "marker-end": "url(#chain-arrow)" }));
+  }
+
   paintFlows(round, ended) {
-    const now = this.losses.filter((loss) => loss.lender.round === round && round >= 0);
-    const past = this.losses.filter((loss) => (loss.lender.round < 0 ? ended && this.few : loss.lender.round < round));
+    const now = this.losses.filter((loss) => loss.lender.round === round && round >= 0).slice(0, MOST_LINES);
+    const past = this.losses.filter((loss) => (loss.lender.round < 0 ? ended && this.few : loss.lender.round < round)).slice(0, MOST_LINES);
     const faint = (edges, most) => Math.min(most, (most * 9) / Math.sqrt(edges.length));
     this.flows.replaceChildren(
       ...(this.few ? this.arrows(past, faint(past, 0.45)) : [this.bundle(past, { class: "loss", "stroke-width": 0.6, opacity: faint(past, 0.6) })]),

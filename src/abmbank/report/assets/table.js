@@ -4,7 +4,7 @@ const COLUMNS = {
   name: "Bank",
   type: "Type",
   round: "Round",
-  assets: "Assets",
+  assets: "Own assets",
   equity_before: "Equity before",
   shock_loss: "Loss on own assets",
   fire_sale_loss: "Fire-sale loss",
