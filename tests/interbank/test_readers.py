@@ -267,3 +267,13 @@ def test_a_network_for_an_economy(tmp_path):
     assert read_network(loans, banks)[1].tolist() == [1 / 8, 1 / 8, 2 / 8, 4 / 8]
     loans.write_text(",B,A\nA,3,0\nB,0,0")
     assert list(read_network(loans, None)[0].to_networkx().edges) == [("A", "B")]
+
+
+def test_long_files_take_a_faster_way_to_the_same_result(read, monkeypatch):
+    monkeypatch.setattr(sheets, "MANY_LINES", 0)
+    for saving in SAVINGS.values():
+        assert_clean(read(saving(BANKS), saving(LOANS)))
+    with pytest.raises(InputError, match="row 7, column 'amount'"):
+        read(loans=LOANS + "\nNA,007,-1")
+    with pytest.raises(InputError, match="row 6: a quotation mark"):
+        read(loans=LOANS + 'NA,007,"1')

@@ -136,7 +136,9 @@ class Spelling:
         """Return the numbers under this decimal mark, with NaN for any other cell."""
         values, fits = self.stored.copy(), self.fits[mark]
         if fits.any():
-            digits = pc.replace_substring_regex(self.text.filter(fits), rf"[^\deE{mark}+-]|^\+", "")
+            digits = pc.utf8_rtrim(pc.utf8_ltrim(self.text.filter(fits), "+"), "%")
+            for separator in ".,".replace(mark, "") + " '":
+                digits = pc.replace_substring(digits, separator, "")
             values[fits] = _numpy(pc.replace_substring(digits, mark, ".").cast(pa.float64()))
             values[fits & self.percent] /= 100
         return values

@@ -24,6 +24,7 @@ from abmbank.interbank.cells import Cells
 MAX_BYTES = 4 << 30
 MAX_COLUMNS = 16_384
 MAX_CELLS = 500_000_000
+MANY_LINES = 20_000
 HEAD = 100
 """The rows in which a header is looked for."""
 
@@ -186,10 +187,32 @@ def _find_delimiter(text: str) -> str:
     return best if regularity(best) else " "
 
 
+def _split_regular(text: str, delimiter: str, lines: int) -> list[Cells]:
+    """Split a file whose every line is one full row, many times as fast as `csv` can. Give nothing for any other."""
+    from pyarrow import csv as arrow_csv
+
+    if delimiter == " " or not delimiter.isascii() or (f"{delimiter} " in text and ' "' in text):
+        return []
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types={f"f{k}": pa.large_string() for k in range(MAX_COLUMNS)}),
+        )
+    except pa.ArrowInvalid:
+        return []
+    whole = len(table) == lines + (text[-1] not in "\r\n") and text.count('"') % 2 == 0
+    return [Cells(column.combine_chunks()) for column in table.columns] if whole else []
+
+
 def _from_text(text: str, label: str, limit: int) -> Sheet:
     lines = max(text.count("\n"), text.count("\r"))
     _check_size(label, lines, 1, limit)
     delimiter = _find_delimiter(text)
+    if lines > MANY_LINES and (regular := _split_regular(text, delimiter, lines)):
+        _check_size(label, lines, len(regular), limit)
+        return _without_empty_rows(label, regular, delimiter=delimiter)
     blocks: list[list[pa.Array]] = []
     records, count = iter(_records(text, delimiter, True)), 0
     while True:
