@@ -45,7 +45,7 @@ def test_the_distance_to_the_reference_shrinks_like_the_root_of_the_population()
     def keys(size):
         return {**ECONOMY.convergence.keys(size), "periods": 10, "interbank.degree": 1}
 
-    study = study_convergence("buffer", replace(ECONOMY.convergence, keys=keys, sizes=(1_000, 16_000), seeds=24))
+    study = study_convergence("buffer", replace(ECONOMY.convergence, keys=keys, sizes=(2_000, 32_000), seeds=24))
     assert ((study["slope"] + 0.5).abs() < study["margin"]).all()
     assert (study["margin"] < 0.25).all()
     # Luck has a standard deviation of 0.42 times output, and lognormal sizes magnify it.
@@ -264,3 +264,13 @@ def test_the_bundled_scenarios_show_what_they_say():
     assert basel.counterfactuals["case"].unique().tolist() == ["static"]
     assert basel.counterfactuals["requirement"].tolist() == pytest.approx([0.103] * 20)
     assert basel.aggregates["requirement"].std() > 1e-4
+
+
+def test_users_can_resize_banks_but_not_below_zero():
+    model = build({"population.banks": 4, "population.bank_sigma": 0.0})
+    model.banks[0].size = 0.75
+    model.step()
+    assert model.banks[0].loans == pytest.approx(model.banks["loans"].sum() / 2)
+    model.households[1].share = -1.0
+    with pytest.raises(InputError, match="share"):
+        model.step()

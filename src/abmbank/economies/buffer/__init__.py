@@ -67,8 +67,8 @@ ECONOMY = Economy(
         description="40 quarters at a requirement of 9%, with N unequal banks that all gamble",
         keys=_population,
         # Among fewer banks, the feedback from output to prices to defaults adds a visible term of order 1/N.
-        sizes=(1_000, 4_000, 16_000, 64_000),
-        seeds=30,
+        sizes=(4_000, 16_000, 64_000),
+        seeds=40,
         series=("output", "capital", "default_rate"),
     ),
 )

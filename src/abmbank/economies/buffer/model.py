@@ -4,7 +4,6 @@ The equilibrium conditions give prices at the capital that the firms hold and th
 settle at those prices, households consume what their budgets leave, and these sums start the next quarter.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -24,6 +23,7 @@ from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
+from abmbank.population.agents import ask
 from abmbank.population.sizes import column_total, lognormal_sizes
 from abmbank.threads import over_chunks
 
@@ -152,7 +152,7 @@ class BufferModel(EconomyModel[BufferScenario]):
     def _news(self) -> Floats:
         """Return this quarter's innovations, with any that the regulator adds."""
         news: Floats = self._surprises[self.period].copy()
-        added = _number(self.regulator.discretion(), f"{self.regulator!r}.discretion")
+        added = ask(self.regulator, "discretion", low=-1, high=1)
         if added and self.settings.policy.rule == "ramsey":
             raise InputError("The ramsey rule fixes the requirement, so the regulator has no discretion.")
         news[INPUTS.index("added_requirement")] = added
@@ -174,8 +174,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         else:
             draws = self.streams.normals("luck", self.period, count)
         luck = rules.luck(draws, foreseen.risk, p.xi)
-        for firm in self.risky_firms.overriding("realize_luck"):
-            luck[firm.row] = _number(firm.realize_luck(float(draws[firm.row]), foreseen.risk), f"{firm!r}.realize_luck")
+        self.risky_firms.consult("realize_luck", luck, draws, foreseen.risk)
         # All firms hire alike (8), so before luck a unit of capital makes the same in each.
         per_unit = rules.production(foreseen.tfp, 1.0, 1 / total, p.alpha)
         self.safe_firms.store(labour=safe / total, output=per_unit * safe)
@@ -247,10 +246,7 @@ class BufferModel(EconomyModel[BufferScenario]):
 
     def _lend(self, now: Any) -> float:
         """Let banks raise funds and lend them, and firms buy the capital stock. Return total loans."""
-        size = self.banks["size"]
-        if not (size.min() >= 0 and 0 < size.sum() < np.inf):
-            raise InputError("Banks' sizes must not be negative, and some must be positive.")
-        loans = size * (now.capital_price * now.capital / size.sum())
+        loans = self.banks.shares("size") * (now.capital_price * now.capital)
         self.regulator.requirement = now.requirement
         self.banks.store(loans=loans, equity=now.requirement * loans, deposits=(1 - now.requirement) * loans)
         capital, share = loans / now.capital_price, self._risky_shares()
@@ -260,16 +256,14 @@ class BufferModel(EconomyModel[BufferScenario]):
 
     def _consume(self, shared: float, deposit_rate: float, equity_return: float, credit: float) -> float:
         """Let households collect their income, fund their share of the new loans, and consume the rest (15)."""
-        share, wealth, deposits, consumption = (
-            self.households[name] for name in ("share", "wealth", "deposits", "consumption")
-        )
-        weight, in_deposits = 1 / column_total(share), 1 - self.regulator.requirement
+        wealth, deposits, consumption = (self.households[name] for name in ("wealth", "deposits", "consumption"))
+        share, in_deposits = self.households.shares("share"), 1 - self.regulator.requirement
 
         def budget(rows: slice) -> float:
             returns = equity_return * wealth[rows] + (deposit_rate - equity_return) * deposits[rows]
-            wealth[rows] = share[rows] * (weight * credit)
+            wealth[rows] = share[rows] * credit
             deposits[rows] = in_deposits * wealth[rows]
-            consumption[rows] = share[rows] * (weight * shared) + returns - wealth[rows]
+            consumption[rows] = share[rows] * shared + returns - wealth[rows]
             return float(consumption[rows].sum())
 
         return sum(over_chunks(budget, len(share)))
@@ -283,9 +277,3 @@ class BufferModel(EconomyModel[BufferScenario]):
                 f"{now.capital_price:.3g}: too far from the steady state for a linear solution to be accurate. "
                 "Use more banks or smaller shocks, and see linear_residual in the aggregates.",
             )
-
-
-def _number(value: object, source: str) -> float:
-    if not (isinstance(value, int | float | np.integer | np.floating) and math.isfinite(value)):
-        raise InputError(f"{source} returned {value!r}; it must be a finite number.")
-    return float(value)

@@ -98,7 +98,7 @@ class Solution:
                 rest = self.steady.given
                 inputs = {name: np.array([rest[name] + size]) for name, size in zip(INPUTS, surprises, strict=True)}
                 inputs["added_requirement"] = np.append(announced[0] + inputs["added_requirement"], announced[1:])
-                now = self.piecewise.plan(inputs, 1, last).values[0]
+                now: Floats = self.piecewise.plan(inputs, 1, last).values[0]
             else:
                 now = self.piecewise.advance(last, surprises)
         except RegimeError as error:
