@@ -44,9 +44,9 @@ def cascade(
         graph = abmbank.cascade(result, period, name)
         lines = explain(graph, name, limit) if name in graph else iter(())
         elsewhere = [other for other in failure_periods(result, name) if other != period]
-        if name in graph:
-            print(f"Bank {name}{when}" if when else str(name))
-        else:
+        if name in graph and when:
+            print(f"Bank {name}{when}")
+        elif name not in graph:
             banks = rows_of_period(result.banks, period)
             equity = banks.loc[banks["bank"].isin([name]), ["equity_before", "equity_after"]].to_numpy()
             change = "".join(f" Its equity went from {money(old)} to {money(new)}." for old, new in equity)

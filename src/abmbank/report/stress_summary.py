@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from abmbank.report.words import counted, number, plural, sentence_case
 from abmbank.results.result import Result
 
 
 def money(amount: float) -> str:
-    """Write an amount in the user's unit, whatever that is, with at least four significant digits."""
-    return f"{amount:,.0f}" if 1000 <= abs(amount) < 1e18 else f"{amount + 0.0:.4g}"
+    """Write an amount in the user's unit, without the zeros that would only pad it."""
+    text = number(amount)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
-def count(number: float, noun: str) -> str:
+def count(amount: float, noun: str) -> str:
     """Write "1 bank", "2 banks" or, for a mean, "2.5 banks"."""
-    return f"{number:,.{0 if number == round(number) else 1}f} {noun}{'' if number == 1 else 's'}"
+    return counted(round(amount), noun) if amount == round(amount) else f"{money(round(amount, 2))} {plural(noun)}"
 
 
 def listing(names: Sequence[object], most: int = 5) -> str:
@@ -47,7 +49,7 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
                 f"{case['case']}: {count(case['failed'], 'failure')}; owners lose {money(case['shareholder_loss'])} "
                 f"and outside creditors {money(case['outside_loss'])}{cost}{mean_note * (index == 0)}."
             )
-            lines.append(("What if", text[0].upper() + text[1:]))
+            lines.append(("What if", sentence_case(text)))
     return lines
 
 
