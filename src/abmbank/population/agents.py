@@ -197,4 +197,4 @@ class Population(Generic[A]):
         """Replace the results of the agents that override a rule. Of an array, each gets its own row."""
         for agent in self.overriding(rule):
             *own, most = (value[agent.row] if isinstance(value, np.ndarray) else value for value in (*arguments, high))
-            results[agent.row] = ask(agent, rule, *own, low=low, high=most)
+            results[agent.row] = ask(agent, rule, *own, low=low, high=float(most))
