@@ -11,8 +11,8 @@ from abmbank.experiments.sweeps.batches import play_batch
 class InProcess:
     """Plays batches in the test's own process, newest first, which saves the seconds that a worker needs to start."""
 
-    def __init__(self, count, files):
-        self.files, self.waiting = files, []
+    def __init__(self, count):
+        self.waiting = []
 
     def capacity(self):
         return 3
@@ -25,7 +25,7 @@ class InProcess:
         return [(batch, self.play(batch))]
 
     def play(self, batch):
-        return play_batch(batch, self.files)
+        return play_batch(batch)
 
     def close(self):
         self.waiting.clear()

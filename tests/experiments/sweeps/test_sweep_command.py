@@ -25,7 +25,8 @@ def test_bad_input_exits_with_2_and_writes_nothing(command, tmp_path, words):
 
 @pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
 def test_a_sweep_whose_runs_all_fail_exits_with_1(command):
-    status, out, err = command(*SMALL, "--set", "initial.investor_capital=1000", "--out", "out")
+    ruin = "--set", "calibration=euro", "--set", "shocks.0.set={eta=0, a_low=0.01}"
+    status, out, err = command(*SMALL, *ruin, "--out", "out")
     assert (status, abmbank.load("out").headline["failed_runs"]) == (1, 2)
     assert "2 of 2" in out
     assert "Every run failed" in err

@@ -73,16 +73,16 @@ def test_one_seed_with_no_grid_and_no_shock(small, tmp_path):
 
 
 def test_runs_with_no_equilibrium_are_recorded_and_counted(small, tmp_path):
-    keys = small | {"shocks": [{"start": 1, "surprise": True, "set": {"eta": 0.5, "a_low": 0.3}}]}
+    keys = small | {"calibration": "euro", "shocks": [{"start": 1, "surprise": True, "set": {"a_low": 0.01}}]}
     with pytest.warns(abmbank.ModelWarning, match="runs failed"):
-        result = abmbank.sweep(keys, {"interbank.impact": [0, 100]}, seeds=4, out=tmp_path / "out")
+        result = abmbank.sweep(keys, {"shocks.0.set.eta": [0.98, 0]}, seeds=4, out=tmp_path / "out")
     assert result.summary["failed_runs"].tolist() == [0, 4]
     with pytest.raises(abmbank.SolveError) as single:
-        abmbank.run(keys, set={"interbank.impact": 100})
+        abmbank.run(keys, set={"shocks.0.set.eta": 0})
     assert str(single.value).startswith(result.runs["error"][4])
     assert result.runs["status"].tolist() == ["ok"] * 4 + ["failed"] * 4
     assert result.summary["output_mean"].isna().tolist() == [False, True]
-    assert dict(summarize_sweep(result))["Failed runs"].startswith("4 of 8, of which 4 at interbank.impact = 100")
+    assert dict(summarize_sweep(result))["Failed runs"].startswith("4 of 8, of which 4 at shocks.0.set.eta = 0.")
 
 
 def test_an_unexpected_error_costs_one_run_and_bounds_the_chance_of_a_crisis(small, monkeypatch):
@@ -96,8 +96,13 @@ def test_an_unexpected_error_costs_one_run_and_bounds_the_chance_of_a_crisis(sma
 
 
 def test_a_run_that_keeps_killing_its_worker_fails_alone(small, in_process, monkeypatch):
-    play = in_process.play
-    monkeypatch.setattr(in_process, "play", lambda self, batch: None if (0, 12) in batch.runs else play(self, batch))
+    def collect(self, seconds):
+        """Lose everything that is under way beside the bad run, as a Dask worker with a queue does."""
+        ended, self.waiting = self.waiting, []
+        dies = any((0, 12) in batch.runs for batch in ended)
+        return [(batch, None if dies else self.play(batch)) for batch in ended]
+
+    monkeypatch.setattr(in_process, "collect", collect)
     with pytest.warns(abmbank.ModelWarning, match="worker died"):
         runs = abmbank.sweep(small, seeds=30).runs
     assert runs.query("status == 'failed'")["seed"].tolist() == [12]

@@ -24,37 +24,38 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Batch(NamedTuple):
-    """Some runs, each a grid point and a seed, with the scenario of each of those points."""
+    """Some runs, each a grid point and a seed, with those points' scenarios and the network files that they name."""
 
     runs: list[tuple[int, int]]
     scenarios: dict[int, dict[str, Any]]
+    files: dict[str, bytes]
 
 
 class Played(NamedTuple):
-    """What a worker sends back."""
+    """What a worker sends back, with the seconds that it spent on reading the scenarios and on playing them."""
 
     outcomes: list[Outcome]
-    seconds: float
+    reading: float
+    playing: float
 
 
-def play_batch(batch: Batch, files: Mapping[str, bytes]) -> Played:
-    """Play the runs on one thread. `files` holds the network files that their scenarios name."""
+def play_batch(batch: Batch) -> Played:
+    """Play the runs on one thread."""
     with _ONE_AT_A_TIME, use_threads(1), ExitStack() as stack:
         started = time.perf_counter()
-        player = _Player(batch.scenarios, _unpack(batch, files, stack))
+        player = _Player(batch.scenarios, _unpack(batch.files, stack))
         outcomes = [player.attempt(point, seed) for point, seed in batch.runs]
-        return Played(outcomes, time.perf_counter() - started)
+        return Played(outcomes, player.reading, time.perf_counter() - started - player.reading)
 
 
-def _unpack(batch: Batch, files: Mapping[str, bytes], stack: ExitStack) -> dict[str, Path]:
-    """Write the files that the batch needs to a folder that lasts as long as the stack, and say where each is."""
-    names = {keys["interbank"].get(key) for keys in batch.scenarios.values() for key in FILE_KEYS} & files.keys()
-    if not names:
+def _unpack(files: Mapping[str, bytes], stack: ExitStack) -> dict[str, Path]:
+    """Write the files to a folder that lasts as long as the stack, and say where each is."""
+    if not files:
         return {}
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-")))
-    for name in names:
-        (folder / name).write_bytes(files[name])
-    return {name: folder / name for name in names}
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return {name: folder / name for name in files}
 
 
 class _Player:
@@ -62,6 +63,7 @@ class _Player:
 
     def __init__(self, scenarios: Mapping[int, Mapping[str, Any]], files: Mapping[str, Path]) -> None:
         self._scenarios, self._files = scenarios, files
+        self.reading = 0.0
         self._checked: dict[int, Scenario] = {}
         self._twins: dict[str, list[Row]] = {}
 
@@ -84,10 +86,11 @@ class _Player:
 
     def _settings(self, point: int) -> Scenario:
         if point not in self._checked:
-            keys = self._scenarios[point]
+            started, keys = time.perf_counter(), self._scenarios[point]
             names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
             here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
             self._checked[point] = load_scenario(keys, here)
+            self.reading += time.perf_counter() - started
         return self._checked[point]
 
     def _no_shock_rows(self, settings: Scenario) -> list[Row] | None:

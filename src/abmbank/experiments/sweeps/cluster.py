@@ -4,7 +4,6 @@ import contextlib
 import pickle
 import queue
 import time
-from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -23,7 +22,7 @@ RECOUNT_SECONDS = 2.0
 class DaskWorkers:
     """A connection to a scheduler. Workers may join and leave at any time."""
 
-    def __init__(self, address: str, files: Mapping[str, bytes]) -> None:
+    def __init__(self, address: str) -> None:
         try:
             import distributed
         except ImportError:
@@ -38,8 +37,6 @@ class DaskWorkers:
                 "Start one with `dask scheduler`, and give the address that it prints."
             ) from None
         self._address = address
-        # A task, unlike scattered data, is remade by the scheduler if the workers that hold it are lost.
-        self._files = self._client.submit(pickle.loads, pickle.dumps(files), pure=False)
         self._pending: dict[Any, Batch] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._workers: int | None = None
@@ -62,7 +59,7 @@ class DaskWorkers:
         """Start a batch."""
         self._check_connection()
         # Pickled here, so that the scheduler passes it on without searching it or importing the economies.
-        future = self._client.submit(_play, pickle.dumps(batch), self._files, abmbank.__version__, pure=False)
+        future = self._client.submit(_play, pickle.dumps(batch), abmbank.__version__, pure=False)
         self._pending[future] = batch
         future.add_done_callback(self._ended.put)
 
@@ -104,13 +101,13 @@ class DaskWorkers:
         return SolveError(f"The Dask scheduler at {self._address} was lost, or cancelled the runs.")
 
 
-def _play(batch: bytes, files: Mapping[str, bytes], version: str) -> "Played":
+def _play(batch: bytes, version: str) -> "Played":
     if version != abmbank.__version__:
         raise InputError(f"it has abmbank {abmbank.__version__}")
     from abmbank.experiments.sweeps.batches import play_batch
 
     with _thread_pools().limit(limits=1):
-        return play_batch(pickle.loads(batch), files)
+        return play_batch(pickle.loads(batch))
 
 
 @cache

@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 from abmbank.experiments.sweeps.batches import Batch, Played
 from abmbank.progress import notice
@@ -14,7 +14,10 @@ BATCH_SECONDS = 0.5
 """Long enough to hide the cost of a message, and short enough that a kill loses little."""
 MAX_BATCH = 200
 MAX_LOSSES = 3
-"""A run that has been alone on this many lost workers is taken to be the cause."""
+"""A run is taken to be the cause once a batch of it alone is lost this often, the last time with no other running."""
+
+Run = tuple[int, int]
+"""A grid point and a seed."""
 
 
 class Workers(Protocol):
@@ -34,44 +37,66 @@ class Workers(Protocol):
 
 
 def dispatch(
-    workers: Workers, scenarios: Sequence[Mapping[str, Any]], runs: Iterator[tuple[int, int]], count: int
+    workers: Workers, pack: Callable[[list[Run]], Batch], runs: Iterator[Run], count: int
 ) -> Iterator[list[Outcome]]:
-    """Play `count` runs, each a grid point and a seed, and yield their outcomes as they arrive."""
-    retries: deque[tuple[int, int]] = deque()
-    losses: Counter[tuple[int, int]] = Counter()
-    size, under_way, unsent = 1, 0, count
-    while unsent or retries or under_way:
+    """Play `count` runs, and yield their outcomes as they arrive."""
+    backlog, under_way = _Backlog(runs, count), 0
+    while backlog or under_way:
         capacity = workers.capacity()
-        while under_way < capacity and (retries or unsent):
-            if retries:
-                chosen = [retries.popleft()]
-            else:
-                # Batches shrink towards the end, so that the workers finish together.
-                chosen = list(itertools.islice(runs, min(size, math.ceil(unsent / (2 * capacity)))))
-                unsent -= len(chosen)
-            workers.submit(Batch(chosen, {point: dict(scenarios[point]) for point, _ in chosen}))
+        while under_way < capacity and (chosen := backlog.take(capacity, idle=under_way == 0)):
+            workers.submit(pack(chosen))
             under_way += 1
         outcomes = []
         for batch, played in workers.collect(1.0):
             under_way -= 1
-            if played is None:
-                outcomes += _after_loss(batch, retries, losses)
-                continue
-            outcomes += played.outcomes
-            fitting = int(BATCH_SECONDS * len(batch.runs) / max(played.seconds, 1e-6))
-            size = max(1, min(fitting, 2 * size, MAX_BATCH))
+            outcomes += backlog.lost(batch.runs) if played is None else backlog.done(played)
         if outcomes:
             yield outcomes
 
 
-def _after_loss(batch: Batch, retries: deque[tuple[int, int]], losses: Counter[tuple[int, int]]) -> list[Outcome]:
-    """Queue a lost batch's runs to be played one by one, or give up on a run that keeps killing its worker."""
-    first = batch.runs[0]
-    if len(batch.runs) == 1:
-        losses[first] += 1
-        if losses[first] == MAX_LOSSES:
+class _Backlog:
+    """The runs that no worker has, and how many of them make the next batch."""
+
+    def __init__(self, runs: Iterator[Run], count: int) -> None:
+        self._runs, self._unsent, self._size = runs, count, 1
+        self._retries: deque[Run] = deque()
+        self._suspects: deque[Run] = deque()
+        self._losses: Counter[Run] = Counter()
+        self._on_trial = False
+
+    def __bool__(self) -> bool:
+        return bool(self._unsent or self._retries or self._suspects)
+
+    def take(self, capacity: int, idle: bool) -> list[Run]:
+        """Return the next batch's runs, or none for now."""
+        if idle:
+            self._on_trial = bool(self._suspects)
+            if self._on_trial:
+                return [self._suspects.popleft()]
+        if self._on_trial or self._suspects:
+            return []
+        if self._retries:
+            return [self._retries.popleft()]
+        # Batches shrink towards the end, so that the workers finish together.
+        chosen = list(itertools.islice(self._runs, min(self._size, math.ceil(self._unsent / (2 * capacity)))))
+        self._unsent -= len(chosen)
+        return chosen
+
+    def done(self, played: Played) -> list[Outcome]:
+        """Learn from a batch how long runs take. Each batch reads its files, which should be a small part of it."""
+        seconds = max(BATCH_SECONDS, 10 * played.reading)
+        fitting = int(seconds * len(played.outcomes) / max(played.playing, 1e-6))
+        self._size = max(1, min(fitting, 2 * self._size, MAX_BATCH))
+        return played.outcomes
+
+    def lost(self, runs: list[Run]) -> list[Outcome]:
+        """Queue a lost batch's runs to be played one by one, or give up on a run that keeps killing its worker."""
+        if len(runs) == 1:
+            self._losses[runs[0]] += 1
+        losses = self._losses[runs[0]]
+        if losses == MAX_LOSSES:
             error = f"Its worker died each of {MAX_LOSSES} times. The run may need more memory than a worker has."
-            return [Outcome(*first, {}, {}, error=error)]
-    notice("A worker was lost. Its runs are being repeated.")
-    retries.extend(batch.runs)
-    return []
+            return [Outcome(*runs[0], {}, {}, error=error)]
+        notice("A worker was lost. Its runs are being repeated.")
+        (self._suspects if losses == MAX_LOSSES - 1 else self._retries).extend(runs)
+        return []

@@ -7,9 +7,8 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import Any, cast
+from typing import cast
 
 from abmbank.economies.memory import usable_memory
 from abmbank.errors import SolveError
@@ -36,8 +35,8 @@ def default_workers(memory: int) -> int:
 class LocalWorkers:
     """Processes that start when first needed, and again when lost. A thread here waits on each."""
 
-    def __init__(self, count: int, files: Mapping[str, bytes]) -> None:
-        self._processes = [_Process(files) for _ in range(count)]
+    def __init__(self, count: int) -> None:
+        self._processes = [_Process() for _ in range(count)]
         self._idle: queue.SimpleQueue[_Process] = queue.SimpleQueue()
         for process in self._processes:
             self._idle.put(process)
@@ -76,8 +75,7 @@ class LocalWorkers:
 class _Process:
     """One worker's place. `play` is called from one thread at a time, and `dismiss` and `reap` from any."""
 
-    def __init__(self, files: Mapping[str, bytes]) -> None:
-        self._files = files
+    def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
         self._dismissed = False
         self._lock = threading.Lock()
@@ -86,7 +84,7 @@ class _Process:
         if self._child is None or self._child.poll() is not None:
             self._start()
         try:
-            return cast(Played, self._ask(batch))
+            return self._exchange(batch)
         except ConnectionError:
             return None
 
@@ -128,22 +126,24 @@ class _Process:
                     start_new_session=True,
                 )
             with contextlib.suppress(ConnectionError):
-                self._ask(self._files)
+                self._exchange(None)
                 return
         raise SolveError(
             f"A worker process ended {START_ATTEMPTS} times before it was ready. If it printed no reason, the "
             "machine may be short of memory: lower --workers."
         )
 
-    def _ask(self, message: object) -> Any:
+    def _exchange(self, batch: Batch | None) -> Played | None:
+        """Send a batch and wait for its outcomes, or with no batch wait until the worker is ready."""
         child = self._child
         assert child is not None
         assert child.stdin is not None
         assert child.stdout is not None
         try:
-            pickle.dump(pickle.dumps(message), child.stdin)
-            child.stdin.flush()
-            return pickle.load(child.stdout)
+            if batch is not None:
+                pickle.dump(pickle.dumps(batch), child.stdin)
+                child.stdin.flush()
+            return cast(Played | None, pickle.load(child.stdout))
         except (EOFError, pickle.UnpicklingError, OSError, ValueError) as error:
             self._hang_up()
             self.reap()

@@ -15,6 +15,7 @@ from abmbank.economies.memory import memory_needed
 from abmbank.errors import InputError
 from abmbank.experiments.run import describe_economy, stored_scenario
 from abmbank.experiments.sweeps import measures
+from abmbank.experiments.sweeps.batches import Batch
 from abmbank.experiments.sweeps.estimates import CONFIDENCE
 from abmbank.experiments.sweeps.values import MAX_POINTS, as_text, values_of
 from abmbank.results.result import new_manifest
@@ -52,6 +53,12 @@ class Plan:
     def runs(self) -> int:
         """The number of runs."""
         return len(self.points) * len(self.seeds)
+
+    def batch(self, runs: list[tuple[int, int]]) -> Batch:
+        """Pack some runs with all that a worker needs to play them."""
+        scenarios = {point: self.scenarios[point] for point, _ in runs}
+        names = {keys["interbank"].get(key) for keys in scenarios.values() for key in FILE_KEYS}
+        return Batch(runs, scenarios, {name: self.files[name] for name in names & self.files.keys()})
 
     def in_order(self) -> Iterator[tuple[int, int]]:
         """Yield each run's point and seed, in the order that repeats the least work.

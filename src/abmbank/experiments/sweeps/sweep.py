@@ -86,7 +86,7 @@ def carry_out(
         notice(f"{folder.path} already holds this sweep, finished. Add --force to run it again.")
         return load(folder.path)
     with ExitStack() as stack:
-        pool: Workers = LocalWorkers(count, plan.files) if scheduler is None else DaskWorkers(scheduler, plan.files)
+        pool: Workers = LocalWorkers(count) if scheduler is None else DaskWorkers(scheduler)
         with closing(pool):
             journal = stack.enter_context(closing(Journal(None) if folder is None else folder.open()))
             _play_missing(plan, pool, journal, folder)
@@ -115,7 +115,7 @@ def _play_missing(plan: Plan, pool: Workers, journal: Journal, folder: Unfinishe
     missing = (run for run in plan.in_order() if not journal.has(*run))
     with task("Sweeping", plan.runs - saved) as advance:
         try:
-            for outcomes in dispatch(pool, plan.scenarios, missing, plan.runs - saved):
+            for outcomes in dispatch(pool, plan.batch, missing, plan.runs - saved):
                 journal.add(outcomes)
                 saved += len(outcomes)
                 if folder is not None:

@@ -18,7 +18,7 @@ GRACE_SECONDS = 2.0
 
 
 def main() -> None:
-    """Take the sweep's files, say that this worker is ready, and then play batch after batch."""
+    """Say that this worker is ready, and then play batch after batch."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -42,14 +42,14 @@ def _listen(requests: "queue.SimpleQueue[bytes | None]") -> None:
 def _serve(requests: "queue.SimpleQueue[bytes | None]", replies: BinaryIO) -> None:
     from abmbank.experiments.sweeps.batches import play_batch
 
-    files = None
+    _send(None, replies)
     while (request := requests.get()) is not None:
-        if files is None:
-            files, reply = pickle.loads(request), None
-        else:
-            reply = play_batch(pickle.loads(request), files)
-        pickle.dump(reply, replies)
-        replies.flush()
+        _send(play_batch(pickle.loads(request)), replies)
+
+
+def _send(message: object, replies: BinaryIO) -> None:
+    pickle.dump(message, replies)
+    replies.flush()
 
 
 if __name__ == "__main__":
