@@ -54,7 +54,7 @@ class Grid:
 
     def overshoot(self, points: Floats) -> Floats:
         """Return how far each point lies beyond each axis, as a share of that axis's length."""
-        return np.abs(points - self._clamp(points)) / np.array([axis[-1] - axis[0] for axis in self.axes])
+        return np.abs(points - self.clamp(points)) / np.array([axis[-1] - axis[0] for axis in self.axes])
 
     def weights(self, states: Ints, points: Floats) -> "csr_array":
         """Return the matrix, points by nodes, whose product with a table interpolates it at the points."""
@@ -62,11 +62,12 @@ class Grid:
         from scipy.sparse import csr_array
 
         knots = tuple(np.r_[axis[0], axis, axis[-1]] for axis in self.axes)
-        within = NdBSpline.design_matrix(np.ascontiguousarray(self._clamp(points)), knots, 1)
+        within = NdBSpline.design_matrix(np.ascontiguousarray(self.clamp(points)), knots, 1)
         first_rows = np.repeat(states * (self.size // self.states), np.diff(within.indptr))
         return csr_array((within.data, within.indices + first_rows, within.indptr), (len(points), self.size))
 
-    def _clamp(self, points: Floats) -> Floats:
+    def clamp(self, points: Floats) -> Floats:
+        """Return the nearest points of the grid's box."""
         return np.clip(points, [axis[0] for axis in self.axes], [axis[-1] for axis in self.axes])
 
 

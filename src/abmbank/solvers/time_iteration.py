@@ -14,9 +14,6 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 NODES_PER_CHUNK = 640
-PATIENCE = 20
-"""If this many sweeps do not cut the residual by a tenth, the tables are cycling, and take shorter steps."""
-LEAST_DAMPING = 0.1
 MOST_FAILED = 0.01
 """A node with no solution stands still, which looks like convergence. So only this share of them may."""
 
@@ -55,7 +52,7 @@ def iterate(
         tables: The starting guess; each has a row per node.
         tolerance: For the mean absolute change.
         max_sweeps: When to give up.
-        damping: The share of the way that the tables move to their new values, at first.
+        damping: The share of the way that the tables move to their new values.
         description: For the progress bar.
         strict: If false, running out of sweeps is no error: the tables are only a guess for a finer grid.
 
@@ -73,7 +70,7 @@ def iterate(
             after[rows] = before[rows] + damping * gap
         return change, failed
 
-    reached, earlier = Convergence(0, math.inf, 0), math.inf
+    reached = Convergence(0, math.inf, 0)
     with progress.task(description, None) as advance:
         while reached.sweeps < max_sweeps and reached.residual > tolerance:
             changes, failures = zip(*threads.over_chunks(update, size, NODES_PER_CHUNK), strict=True)
@@ -82,9 +79,6 @@ def iterate(
             advance()
             if 2 * reached.failed_nodes > size:
                 break
-            if reached.sweeps % PATIENCE == 0:
-                damping = max(damping / 2, LEAST_DAMPING) if reached.residual > 0.9 * earlier else damping
-                earlier = reached.residual
     collapsed = 2 * reached.failed_nodes > size or not math.isfinite(reached.residual)
     if collapsed or (strict and (reached.residual > tolerance or reached.failed_nodes > MOST_FAILED * size)):
         raise SolveError(

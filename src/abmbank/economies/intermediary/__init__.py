@@ -65,7 +65,7 @@ _SERIES = COMMON_SERIES | {
 
 
 def _population(size: int) -> dict[str, Any]:
-    counts = {"banks": size, "firms": 25 * size, "borrowers": 10, "savers": 10, "bank_sigma": 0.5}
+    counts = {"banks": size, "firms": 25 * size, "households": 20, "bank_sigma": 0.5}
     shock = {"start": 5, "impulse": {"state": "financial-recession"}}
     return {"periods": 12, "population": counts, "shocks": [shock]}
 

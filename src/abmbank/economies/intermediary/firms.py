@@ -8,7 +8,7 @@ from abmbank.economies.intermediary.agents import Firm
 from abmbank.economies.intermediary.parameters import Constants
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.errors import InputError, SolveError
-from abmbank.population.agents import Population
+from abmbank.population.agents import Population, ask
 from abmbank.population.sizes import column_total
 from abmbank.threads import over_chunks
 
@@ -26,10 +26,8 @@ def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned:
 
     over_chunks(draw, len(firms))
     for firm in firms.overriding("realize_productivity"):
-        drawn = firm.realize_productivity(float(scores[firm.row]))
-        if not (isinstance(drawn, int | float | np.number) and 0 <= drawn < np.inf):
-            raise InputError(f"{firm!r}.realize_productivity returned {drawn!r}; it must be 0 or more.")
-        firm.productivity, firm.defaulted = drawn, rules.firm_defaults(drawn, threshold)
+        firm.productivity = ask(firm, "realize_productivity", scores[firm.row], low=0)
+        firm.defaulted = rules.firm_defaults(firm.productivity, threshold)
     for firm in firms.overriding("defaults"):
         choice = firm.defaults(firm.productivity, threshold)
         if not isinstance(choice, bool | np.bool_):

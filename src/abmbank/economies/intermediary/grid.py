@@ -33,7 +33,7 @@ _NET_WORTH = (
 )
 _COARSE_CAPITAL, _COARSE_DEBT = np.array([1.85, 2.0, 2.15, 2.35]), np.array([0.3, 0.7, 1.1, 1.45])
 _COARSE_LEVERAGE, _COARSE_NET_WORTH = [0, 2, 4, 5, 7], [0, 2, 4, 6, 8, 10, 12, 15]
-_LEAST_SCALE = 0.1
+_LEAST_SCALE, _WIDER = 0.1, (0.85, 1.08)
 _OFF_CENTRE = np.array([0.04, 0.06, 0.3, 0.3])
 """How far from its usual place each state's median may lie, as a share, before its axis is moved."""
 
@@ -70,6 +70,9 @@ def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution, sca
     """Return a grid of 6,400, 32,000 or 116,250 nodes that follows the requirement, with its axes stretched."""
     capital, debt = _CAPITAL, _DEBT
     leverage, net_worth = _knots(_LEVERAGE, policy.requirement), _knots(_NET_WORTH, policy.requirement)
+    if parameters != Parameters():
+        # Less is known about where leverage will go, and a path that leaves this axis does not come back.
+        leverage[[0, -1]] *= _WIDER
     if resolution == "coarse":
         capital, debt = _COARSE_CAPITAL, _COARSE_DEBT
         leverage, net_worth = leverage[_COARSE_LEVERAGE], net_worth[_COARSE_NET_WORTH]

@@ -17,16 +17,13 @@ from abmbank.economies.intermediary.conditions import Conditions, conditions, st
 from abmbank.economies.intermediary.reference import aggregates, household_incomes, safe_cost, saver_spending
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
 from abmbank.economies.intermediary.solution import solve
-from abmbank.economies.intermediary.studies import UNSETTLED
+from abmbank.economies.intermediary.studies import FAR_OFF_GRID, UNSETTLED
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.sizes import column_total, lognormal_sizes
-
-FAR_OFF_GRID = 0.1
-"""A state this far beyond the grid, as a share of its axis, draws a warning."""
 
 
 class IntermediaryModel(EconomyModel[IntermediaryScenario]):
@@ -59,25 +56,28 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self.firms.store(net_worth=sizes * last.firm_net_worth)
         self.banks = add("bank", Bank, counts.banks, size=self.layout.sizes.copy())
         self.banks.store(default_round=-1)
-        shares = lognormal_sizes(counts.borrowers, counts.borrower_sigma)
-        self.borrowers = add("borrower", Borrower, counts.borrowers, share=shares)
-        self.savers = add("saver", Saver, counts.savers, share=lognormal_sizes(counts.savers, counts.saver_sigma))
+        borrowers = min(max(round(settings.parameters.borrower_share * counts.households), 1), counts.households - 1)
+        savers, sigma = counts.households - borrowers, counts.household_sigma
+        self.borrowers = add("borrower", Borrower, borrowers, share=lognormal_sizes(borrowers, sigma))
+        self.savers = add("saver", Saver, savers, share=lognormal_sizes(savers, sigma))
         self.government = add("government", Government, 1)[0]
         self.government.debt = last.next_government_debt
         self._market = InterbankMarket(settings.interbank, self.layout)
         self._lend(last)
-        self._save(last, _shares(self.borrowers["share"], "Borrowers"), _shares(self.savers["share"], "Savers"))
+        self._save(last, self.borrowers.shares("share"), self.savers.shares("share"))
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play a year: hire, produce, settle the banks, and then trade, lend and consume."""
         self.conditions = given = self._schedule[self.period]
         last = self._last._replace(
-            next_capital=column_total(self.firms["capital"]),
-            next_bonds=column_total(self.firms["bonds"]),
+            next_capital=column_total(self.firms.checked("capital")),
+            next_bonds=column_total(self.firms.checked("bonds")),
             next_bank_bonds=float(self.banks["bonds"].sum()),
             next_deposits=float(self.banks["deposits"].sum()),
             next_government_debt=self.government.debt,
         )
+        if not np.isfinite(last).all():
+            raise InputError("Banks' bonds and deposits, and the government's debt, must be finite numbers.")
         planned = given.year_after(last)
         scores = self.streams.normals("productivity", self.period, len(self.firms))
         draws = firms.produce(self.firms, scores, given.dispersion, planned)
@@ -101,7 +101,10 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         """
         p, banks, shares = self._constants, self.banks, self._bank_shares
         forced = self.forced_failures(shares)
-        shocks = np.where(forced, 0.0, shares * self._profit_shocks())
+        scores = self.streams.normals("profit", self.period, len(banks))
+        shocks = rules.profit_shock(p, scores)
+        banks.consult("realize_profit", shocks, scores)
+        shocks = np.where(forced, 0.0, shares * shocks)
         loans, due = year.bond_payoff * banks["bonds"], banks["deposits"] - shares * year.recapitalisation
         franchise = year.bank_value - year.bank_net_worth
         assets = np.where(forced, 0.0, np.maximum(loans + shares * franchise + shocks, 0.0))
@@ -140,19 +143,9 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             kept,
         )
 
-    def _profit_shocks(self) -> Floats:
-        scores = self.streams.normals("profit", self.period, len(self.banks))
-        shocks = rules.profit_shock(self._constants, scores)
-        for bank in self.banks.overriding("realize_profit"):
-            drawn = bank.realize_profit(float(scores[bank.row]))
-            if not (isinstance(drawn, int | float | np.number) and np.isfinite(drawn)):
-                raise InputError(f"{bank!r}.realize_profit returned {drawn!r}; it must be a finite number.")
-            shocks[bank.row] = drawn
-        return shocks
-
     def _lend(self, year: Year) -> None:
         """Give each bank its share of the new bonds and deposits (2.14)."""
-        self._bank_shares = shares = _shares(self.banks["size"], "Banks")
+        self._bank_shares = shares = self.banks.shares("size")
         bonds, deposits = shares * year.next_bank_bonds, shares * year.next_deposits
         loans = year.bond_price * bonds
         self.banks.store(bonds=bonds, deposits=deposits, loans=loans, equity=loans - year.deposit_price * deposits)
@@ -170,8 +163,8 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         """Let households consume what their budgets leave (2.3, 2.19)."""
         p, savers = self._constants, self.savers
         borrower_shares, saver_shares = (
-            _shares(self.borrowers["share"], "Borrowers"),
-            _shares(savers["share"], "Savers"),
+            self.borrowers.shares("share"),
+            savers.shares("share"),
         )
         borrower_income, saver_income = household_incomes(p, year)
         dividends = column_total(self.firms["dividend"]) + float(self.banks["dividend"].sum())
@@ -229,10 +222,3 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
                 "mismatch",
                 f"prices and banks' net worth agree only to {year.mismatch:.1e}. See books_residual in the aggregates.",
             )
-
-
-def _shares(weights: Floats, who: str) -> Floats:
-    total = column_total(weights)
-    if not (weights.min() >= 0 and 0 < total < np.inf):
-        raise InputError(f"{who}' weights must not be negative, and some must be positive.")
-    return weights / total

@@ -9,18 +9,28 @@ from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.parameters import Parameters, Policy
 from abmbank.errors import suggestion
 from abmbank.scenario.checking import check_changes
-from abmbank.scenario.schema import BadKey, Count, Interbank, Population, RiskyScenario, Section, Share, Sigma
+from abmbank.scenario.schema import (
+    MAX_AGENTS,
+    BadKey,
+    Count,
+    Interbank,
+    Population,
+    RiskyScenario,
+    Section,
+    Share,
+    Sigma,
+)
 
 
 class IntermediaryPopulation(Population):
     """How many agents there are, and how they differ."""
 
     firms: Count = Field(100_000, description="Number of producers.")
-    borrowers: Count = Field(2_340, description="Number of borrowers, who own the firms and the banks.")
-    savers: Count = Field(7_660, description="Number of savers, who hold the safe debt.")
+    households: int = Field(
+        10_000, ge=2, le=MAX_AGENTS, description="Number of borrowers and savers, split by parameters.borrower_share."
+    )
     firm_sigma: Sigma = Field(0.5, description="Standard deviation of log firm size at the start.")
-    borrower_sigma: Sigma = Field(1.0, description="Standard deviation of the log of borrowers' shares.")
-    saver_sigma: Sigma = Field(1.0, description="Standard deviation of the log of savers' shares.")
+    household_sigma: Sigma = Field(1.0, description="Standard deviation of log shares, among borrowers and savers.")
 
     def bytes_needed(self, per_agent: int) -> dict[str, int]:
         """Count a firm twice, for its seven columns."""

@@ -20,7 +20,7 @@ from abmbank.solvers.cache import Arrays, cache_folder, cached
 from abmbank.solvers.interpolation import Grid
 from abmbank.solvers.time_iteration import Convergence, iterate
 
-SOLVER_VERSION = 2
+SOLVER_VERSION = 3
 """Part of the cache's key. Raise it with any change to the equations or the method."""
 TOLERANCE, GUESS_TOLERANCE = 3e-7, 1e-5
 MAX_SWEEPS, GUESS_SWEEPS = 600, 150
@@ -179,14 +179,17 @@ def _solve(parameters: Parameters, policy: Policy, resolution: Resolution, scale
 
 
 def _medians(rough: Solution) -> Floats:
-    """Return the median of each state on trial paths, as far as they have a solution."""
+    """Return the median of each state on trial paths, as far as they have a solution.
+
+    Beyond the grid nothing draws a path back, so there only its direction counts.
+    """
     start = np.tile(steady_state(rough.parameters, rough.policy).year, (TRIAL_PATHS, 1))
     states = chain.random_paths(rough.parameters, np.full(TRIAL_PATHS, chain.NORMAL), TRIAL_YEARS, 0, "trial")
     paths = Paths(_play(rough, start, states, Draws()))
     solved = np.isfinite(paths["mismatch"]) & (paths["output"] > 0)
     if not solved.any():
         raise SolveError(f"Markets cannot clear with the first solution (its residual is {rough.convergence[1]:.1e}).")
-    return np.asarray(np.median(paths.points()[1][solved.ravel()], axis=0))
+    return rough.grid.clamp(np.median(paths.points()[1][solved.ravel()], axis=0))
 
 
 def _play(solution: Solution, starts: Floats, states: Ints, draws: Draws) -> Floats:

@@ -1,5 +1,6 @@
 """The paper's experiments on a solution: the long run, impulse responses, transitions, values and accuracy."""
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +11,14 @@ from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
 from abmbank.economies.intermediary.year import Draws, Expectations, Year, discounted_payoffs, firm_outcomes
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.solvers.time_iteration import present_value
 
 CHAINS, BURN_IN = 20, 500
 LONG_BOND_DECAY = 0.92
 """The yearly decay of the payments of the safe bond behind Table III's term spread."""
+FAR_OFF_GRID, TOO_OFTEN = 0.1, 0.01
+"""A state this far beyond the grid, as a share of its axis, draws a warning; in a study, if it is there so often."""
 UNSETTLED = 1e-9
 """A year whose `mismatch` is above this did not find the state that its own prices imply."""
 
@@ -28,7 +31,9 @@ def long_run(solution: Solution, years: int = 200_000, seed: int = 0) -> Paths:
     _check_count("years", years, 2 * CHAINS)
     first = np.full(CHAINS, chain.NORMAL)
     states = chain.random_paths(solution.parameters, first, BURN_IN + years // CHAINS, seed, "long run")
-    return Paths(solution.simulate(np.tile(solution.rest, (CHAINS, 1)), states).records[:, BURN_IN:])
+    return _checked(
+        solution, Paths(solution.simulate(np.tile(solution.rest, (CHAINS, 1)), states).records[:, BURN_IN:])
+    )
 
 
 def impulse_response(
@@ -50,7 +55,7 @@ def impulse_response(
     states = chain.random_paths(
         solution.parameters, np.full(paths, chain.NORMAL), years, seed, "impulse response", forced
     )
-    return _after(starts, solution.simulate(starts, states))
+    return _after(starts, _checked(solution, solution.simulate(starts, states)))
 
 
 def transition(before: Solution, after: Solution, years: int = 25, paths: int = 4_000, seed: int = 0) -> Paths:
@@ -63,12 +68,24 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
     history = long_run(before, max(5 * paths, 1_000), seed).records.reshape(-1, len(Paths.names))
     starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
     states = chain.random_paths(after.parameters, Paths(starts)["state"].astype(int), years, seed, "transition")
-    return _after(starts, after.simulate(starts, states))
+    return _after(starts, _checked(after, after.simulate(starts, states)))
 
 
 def _check_count(name: str, count: int, least: int = 1) -> None:
     if not isinstance(count, int | np.integer) or count < least:
         raise InputError(f"{name} is {count!r}, but must be a whole number of at least {least}.")
+
+
+def _checked(solution: Solution, paths: Paths) -> Paths:
+    shares = (solution.grid.overshoot(paths.points()[1]) > FAR_OFF_GRID).mean(axis=0)
+    if shares.max() > TOO_OFTEN:
+        warnings.warn(
+            f"In {shares.max():.0%} of the years, {AXES[shares.argmax()]} is well outside the grid on which the economy "
+            "was solved, so these paths are not reliable. Use parameters closer to the paper's, or a smaller change.",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return paths
 
 
 def _after(starts: Floats, paths: Paths) -> Paths:
