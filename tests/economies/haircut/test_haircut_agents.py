@@ -177,6 +177,11 @@ def test_each_investor_has_equal_stakes_in_different_banks_and_each_bank_an_owne
     assert (stakes.sum(axis=0) > 0).all()
 
 
+def test_a_bank_too_large_for_equal_stakes_draws_a_warning():
+    with pytest.warns(ModelWarning, match=r"no bank can have more than 5\.0% of all equity"):
+        model({"holdings": 20})
+
+
 def test_an_investor_earns_what_its_own_bank_pays():
     economy = model({"holdings": 1}, shocks=[{"start": 0, "fail": {"banks": [0]}}], **{"parameters.eta": 1.0})
     before, p = economy.investors["capital"].copy(), economy.settings.parameters

@@ -90,6 +90,13 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             rng = self.streams.generator("ownership")
             self._stakes = draw_stakes(self.layout.sizes, counts.investors, counts.holdings, rng)
             self._owners = self._stakes.T
+            if (largest := self.layout.sizes.max()) * counts.holdings > 1 + 1e-9:
+                self.warn_once(
+                    "holdings",
+                    f"with population.holdings = {counts.holdings}, no bank can have more than "
+                    f"{1 / counts.holdings:.1%} of all equity, and the largest should have {largest:.1%}. Large banks "
+                    'are cut to that size. Use fewer holdings, or "all".',
+                )
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play the timeline of the paper's Section 3.3."""
