@@ -95,7 +95,7 @@ def _paired_output(result: Result) -> str | None:
     if gains.empty or "economy" in result.manifest["sweep"]["vary"]:
         return None
     best, base = gains.iloc[int(gains["difference"].argmax())], result.summary["output_mean"].iloc[0]
-    gain = _with_interval(best["difference"], best["low"], best["high"], lambda gap: f"{100 * gap / base:+.3g}%")
+    gain = _with_interval(best["difference"], best["low"], best["high"], lambda gap: f"{100 * gap / base:+#.3g}%")
     other = "the best of the other points, " if len(gains) > 1 else ""
     return (
         f"Seed for seed against {point_label(result, 0)}, mean output changes by {gain} at "

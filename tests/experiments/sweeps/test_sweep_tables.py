@@ -38,6 +38,26 @@ def test_each_run_is_the_single_run_with_its_seed(small):
     np.testing.assert_allclose(fan[["q05", "q50"]].T, np.quantile(outputs[9:], [0.05, 0.5], axis=0), rtol=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("economy", "keys"),
+    [
+        ("shortfall", {"shocks.0.impulse.risk": 1.5}),
+        ("buffer", {"shocks.0.impulse.tfp": -0.015}),
+        ("intermediary", {"shocks.0.impulse.state": "financial-recession", "resolution": "coarse"}),
+    ],
+)
+def test_a_run_does_not_depend_on_the_runs_before_it(economy, keys, request, tmp_path_factory, monkeypatch):
+    base = tmp_path_factory.getbasetemp()
+    monkeypatch.setenv(
+        "ABMBANK_CACHE", str((base.parent if hasattr(request.config, "workerinput") else base) / "cache")
+    )
+    scenario = {"economy": economy, "periods": 3, "aggregate_risk": True, "shocks": [{"start": 1}]}
+    single = abmbank.run(scenario, seed=2, set=keys | {"population.banks": 200})
+    row = abmbank.sweep(scenario, {"population.banks": [100, 200]}, seeds=2, set=keys).runs.iloc[-1]
+    assert row["output_lost"] == single.headline["cases"]["no-shock"]["output_lost"] != 0
+    assert row["public_cost"] == single.headline["public_cost"]
+
+
 def test_the_summary_and_the_paired_differences_follow_from_the_runs(small):
     result = abmbank.sweep(small, {"interbank.impact": [0, 0.5]}, seeds=20, crisis_threshold=0.25, risk_level=0.9)
     first, second = (rows for _, rows in result.runs.groupby("point"))
