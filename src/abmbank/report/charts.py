@@ -17,6 +17,7 @@ from typing import Any, Literal
 import matplotlib.style
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
@@ -70,6 +71,7 @@ class Key:
     label: str
     colour: str
     mark: Literal["-", "--", "-.", ":", "area", "dot", "ring"] = "-"
+    shape: str = "o"  # of a dot, as a matplotlib marker
 
     @property
     def line(self) -> dict[str, Any]:
@@ -77,7 +79,7 @@ class Key:
         if self.mark == "ring":
             return {"color": self.colour, "linestyle": "", "marker": "o", "markersize": 8, "fillstyle": "none"}
         if self.mark == "dot":
-            return {"color": self.colour, "linestyle": "", "marker": "o", "markersize": 3.5}
+            return {"color": self.colour, "linestyle": "", "marker": self.shape, "markersize": 4}
         return {"color": self.colour, "linestyle": self.mark}
 
 
@@ -144,12 +146,13 @@ class Chart:
             _draw(panel, axes)
             if axes.axison:
                 left = 0.15 + 0.22 * bool(panel.y) + max(_widest_tick(axes), 0.3)
-                bottom, right = 0.28 + 0.18 * bool(panel.x), panel.right
+                below = 0.27 + 0.1 * any("\n" in label for label in _tick_labels(axes.xaxis))
+                bottom, right = below + 0.19 * bool(panel.x), panel.right
                 axes.set_position(
                     (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + 0.1) / height)
                 )
                 axes.yaxis.set_label_coords(0.16 / width, (1 + bottom / height) / 2, figure.transFigure)
-                axes.xaxis.set_label_coords(0.5, -0.27 / (height - bottom - 0.1))
+                axes.xaxis.set_label_coords(0.5, -below / (height - bottom - 0.1))
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         start = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {:g} {:g}">')
         return start.format(panel.title, 72 * width, 72 * height) + Markup(_drawing(text.getvalue()))
@@ -183,7 +186,7 @@ class Ticks(Formatter):
         """Write evenly spaced values with just the decimals that tell them apart."""
         step, largest = abs(values[1] - values[0]) if len(values) > 1 else 1.0, max(map(abs, values), default=0)
         size, suffix = next(((s, word) for s, word in _LARGE if largest >= s), (1.0, ""))
-        if 0 < largest < 1e-3:
+        if 0 < largest < 1e-4:
             power = math.floor(math.log10(largest))
             size, suffix = 10.0**power, f"e{power}"
         decimals = next((n for n in range(12) if abs(round(step / size, n) * size - step) < 1e-4 * step), 12)
@@ -217,8 +220,12 @@ def _draw(panel: Panel, axes: Axes) -> None:
         axes.set_ylim(high - margin, high + margin)
 
 
+def _tick_labels(axis: Axis) -> list[str]:
+    return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+
+
 def _widest_tick(axes: Axes) -> float:
-    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    labels = "\n".join(_tick_labels(axes.yaxis)).splitlines()
     font = FontProperties()
     return max((text_to_path.get_text_width_height_descent(text, font, False)[0] for text in labels), default=0) / 72
 

@@ -13,7 +13,7 @@ from abmbank.report.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.charts import Chart, Panel, line_keys
 from abmbank.report.openings import notices
 from abmbank.report.run_charts import chosen_series, draw_series
-from abmbank.report.summary import period_output
+from abmbank.report.summary import period_output, stopped_before_shocks
 from abmbank.report.words import MISSING, counted, dotted, listed, number, percent, scale_of, sentence_case, setting
 from abmbank.results.result import Result
 
@@ -76,7 +76,8 @@ def _figures(result: Result) -> dict[str, Any]:
     headline = result.headline
     if result.kind == "stress":
         return {name: headline[name] for name in LABELS["stress"]}
-    calm, costs = headline["cases"].get("no-shock", {}), ("deposit_insurance", "liquidation_cost", "public_cost")
+    calm = {} if stopped_before_shocks(result) else headline["cases"].get("no-shock", {})
+    costs = ("deposit_insurance", "liquidation_cost", "public_cost")
     return {
         "output_mean": headline["output"] / headline["periods"],
         "default_rate_max_percent": 100 * result.aggregates["default_rate"].max(),
@@ -137,7 +138,8 @@ def _against_first(comparison: Comparison, name: str) -> str:
     failures = [int(figures["failed_alone"] + figures["failed_by_contagion"]) for figures in (ours, base)]
     text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {base.name}."
     if _kind(comparison) == "stress":
-        return f"{text} Owners lose {pair('shareholder_loss', number)}, and outside creditors {pair('outside_loss', number)}."
+        owners, creditors = pair("shareholder_loss", number), pair("outside_loss", number)
+        return f"{text} Owners lose {owners}, and outside creditors {creditors}."
     if len(_distinct(comparison, "name")) == 1 and (gap := 100 * (ours["output_mean"] / base["output_mean"] - 1)):
         text += f" Mean output is {percent(abs(gap))} {'higher' if gap > 0 else 'lower'}."
     text += f" Taxpayers pay {pair('public_cost_percent', percent)} of one {_period(comparison)}'s output"

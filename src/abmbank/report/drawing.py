@@ -60,7 +60,7 @@ def fan(axes: Axes, x: Any, quantiles: Sequence[Any]) -> None:
 def stacked_counts(axes: Axes, counts: Sequence[Array], colours: Sequence[str]) -> None:
     """Stack counts at 0, 1, 2 and so on. Of a long series, each slice shows the place with the largest total."""
     size = len(counts[0])
-    starts, total = _starts(size), np.sum(counts, axis=0)
+    starts, total = _starts(size, _SLICES // 3), np.sum(counts, axis=0)
     kept = starts + np.array([part.argmax() for part in np.split(total, starts[1:])])
     edges, tops = np.append(starts, size) - 0.5, np.cumsum([values[kept] for values in counts], axis=0)
     for top, bottom, colour in zip(tops, [0 * tops[0], *tops], colours, strict=False):
@@ -129,7 +129,8 @@ def zero_line(axes: Axes) -> None:
 
 def whole_numbers(axes: Axes, size: int) -> None:
     """Make the horizontal axis count from 0 to `size - 1`."""
-    axes.set_xlim(-0.5, size - 0.5)
+    margin = max(0.5, 0.012 * size)
+    axes.set_xlim(-margin, size - 1 + margin)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
@@ -145,5 +146,5 @@ def timeline(axes: Axes, periods: int, shocks: Sequence[dict[str, Any]]) -> None
     whole_numbers(axes, periods)
 
 
-def _starts(size: int) -> Array:
-    return np.unique(np.arange(_SLICES) * size // _SLICES)
+def _starts(size: int, slices: int = _SLICES) -> Array:
+    return np.unique(np.arange(slices) * size // slices)

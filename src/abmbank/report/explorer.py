@@ -13,7 +13,7 @@ from abmbank.report.cascades import Cascade, Cascades, sums_by_bank
 from abmbank.report.words import shortened
 
 MOST_BANKS = 1_500
-MOST_PERIODS = 2_000
+MOST_PERIODS = 4_000
 MOST_BYTES = 3_300_000
 _LISTED = 6  # of a bank's losses, of its borrowers and of its lenders
 _LONGEST_NAME = 200

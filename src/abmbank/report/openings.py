@@ -2,7 +2,7 @@
 
 from abmbank.report.blocks import Opening, Tile
 from abmbank.report.stress_summary import summarize_stress
-from abmbank.report.summary import bank_count, period_output, summarize_run
+from abmbank.report.summary import bank_count, period_output, stopped_before_shocks, summarize_run
 from abmbank.report.sweep_summary import summarize_sweep
 from abmbank.report.words import brief, counted, number, percent
 from abmbank.results.result import Result
@@ -32,11 +32,14 @@ def _run(result: Result) -> Opening:
     period, calm, yardstick = economy["period_name"], headline["cases"].get("no-shock"), period_output(result)
     of_output, failed = f"of one {period}'s output", headline["failed_alone"] + headline["failed_by_contagion"]
     output = Tile("Output", number(yardstick), f"goods a {period}, on average")
+    if stopped_before_shocks(result):
+        output, calm = Tile("Output lost", "Not known", "the run stops before its shocks"), None
     if calm is not None:
-        lost = calm["output_lost_percent"]
-        output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, over the run")
-    usual = f"; {calm['failed_alone'] + calm['failed_by_contagion']:,} without the shocks" if calm else ""
-    tiles = [output, Tile("Bank failures", f"{failed:,}", f"{headline['failed_by_contagion']:,} by contagion{usual}")]
+        lost, span = calm["output_lost_percent"], "over the run" if result.complete else "until the run stops"
+        output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, {span}")
+    usual = f". Without the shocks: {calm['failed_alone'] + calm['failed_by_contagion']:,}" if calm else ""
+    contagion = f"{headline['failed_by_contagion']:,} of them by contagion{usual}" if failed else ""
+    tiles = [output, Tile("Bank failures", f"{failed:,}", contagion)]
     if (worst := headline["worst_period"]) is not None:
         most, banks = int((result.defaults["period"] == worst).sum()), bank_count(result)
         tiles.append(Tile(f"The worst {period}", f"{most / banks:.1%}", f"of banks fail in {period} {worst}"))
@@ -95,9 +98,7 @@ def _sweep(result: Result) -> Opening:
         ("Mean public cost", "public_cost_percent", 1, of_output),
     ):
         if column in result.summary and (means := factor * result.summary[column]).notna().any():
-            ends = dict.fromkeys(
-                f"{mean:,.{0 if factor == 100 and mean % 1 == 0 else 1}f}" for mean in (means.min(), means.max())
-            )
+            ends = dict.fromkeys(number(mean, 3) for mean in (means.min(), means.max()))
             tiles.append(Tile(label, f"{' to '.join(ends)}%", note + across))
     lines = summarize_sweep(result)
     subtitle = "A sweep over several economies"

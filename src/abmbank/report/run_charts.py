@@ -70,7 +70,7 @@ def draw_series(axes: Axes, name: str, unit: str, paths: Sequence[tuple[pd.DataF
         axes.set(ylim=(-0.5, len(states) - 0.5), ylabel="")
         return
     for table, key in paths:
-        thin = {"linewidth": 1.1} if key in (REFERENCE, _CALM) else {}
+        thin = {"linewidth": 1.1, "zorder": 1.8 if key == _CALM else 2} if key in (REFERENCE, _CALM) else {}
         drawing.line(axes, table["period"], scale_of(unit)[0] * table[name], key, **thin)
 
 

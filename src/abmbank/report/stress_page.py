@@ -148,12 +148,13 @@ def ensemble(result: Result) -> Chart | None:
     panels = [spread("Failures", "Banks", "failed"), spread("Outside creditors' loss", _AMOUNT, "outside_loss")]
     if "reverse_shock" in result.ensemble and result.ensemble["reverse_shock"].notna().any():
         panels.append(spread("Smallest shock that is enough", "Percent of assets lost", "reverse_shock", 100))
-    top = result.banks.nlargest(_RANKED, "default_frequency")
+    frequency = result.banks["default_frequency"]
+    top = result.banks[(frequency > 0) & (frequency < 1)].nlargest(_RANKED, "default_frequency")
     share = 100 * top["default_frequency"].to_numpy()
     draw = partial(drawing.ranked_bars, names=top["bank"].tolist(), parts=[share], colours=[CONTAGION])
-    panels.append(
-        Panel("The banks that fail most often", draw, "Percent of networks", height=drawing.bars_height(len(top)))
-    )
+    sure = f"{(frequency == 1).sum():,} fail in every network, and {(frequency == 0).sum():,} in none"
+    title = "Banks whose fate depends on the network"
+    panels.append(Panel(title, draw, "Percent of networks in which it fails", "", drawing.bars_height(len(top)), sure))
     caption = (
         f"Each of the {len(result.ensemble):,} networks fits every bank's interbank totals, and meets the same stress."
     )

@@ -33,6 +33,12 @@ def period_output(result: Result) -> float:
     return float(headline["cases"].get("no-shock", headline)["output"] / headline["periods"])
 
 
+def stopped_before_shocks(result: Result) -> bool:
+    """Say whether a run ended before any of its shocks was played, so that it tells nothing of their cost."""
+    starts = [shock["start"] for shock in result.manifest["scenario"]["shocks"]]
+    return bool(starts) and min(starts) >= result.headline["periods"]
+
+
 def bank_count(result: Result) -> int:
     """Return the number of banks of every type."""
     periods = result.banks["period"]
@@ -88,7 +94,7 @@ class _Story:
         self.result, self.headline, self.cases = result, result.headline, result.headline["cases"]
         self.period: str = result.manifest["economy"]["period_name"]
         self.shocks = result.manifest["scenario"]["shocks"]
-        self.calm: dict[str, Any] | None = self.cases.get("no-shock")
+        self.calm: dict[str, Any] | None = None if stopped_before_shocks(result) else self.cases.get("no-shock")
 
     def _percent(self, amount: float, sign: str = "") -> str:
         return percent(100 * amount / period_output(self.result), sign)
@@ -101,6 +107,8 @@ class _Story:
         return text + f" And {len(self.shocks) - 3:,} more." * (len(self.shocks) > 3)
 
     def output(self) -> tuple[str, str]:
+        if stopped_before_shocks(self.result):
+            return "Output lost", "Not known: the run stops before any shock has been played out."
         if self.calm is None:
             why = "" if self.shocks else " There is no shock to measure a loss against."
             return "Output", f"{number(period_output(self.result))} a {self.period} on average.{why}"

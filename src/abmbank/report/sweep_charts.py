@@ -1,7 +1,9 @@
 """The charts of a sweep. Each function returns None if the sweep has nothing for it to show."""
 
 import math
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -29,6 +31,7 @@ MAIN = (
     "public_cost_percent",
 )
 _FANS = ("output_gap_percent", "output", "default_rate", "public_cost")
+_SHAPES = "os^Dv>"
 _FAILED = Key("Some runs failed here, and are left out", INK, "ring")
 
 
@@ -129,12 +132,14 @@ def _curves(
         return None
     (key, values), *others = grid.values.items()
     lines = grid.points.reshape(len(values), -1).T
-    shown = _evenly(len(lines), 6)
+    shown = _evenly(len(lines), len(_SHAPES))
     settings = [np.unravel_index(line, grid.points.shape[1:]) for line in shown]
     keys = line_keys(
         [", ".join(f"{k} = {setting(v[i])}" for (k, v), i in zip(others, at, strict=True)) for at in settings]
     )
     numeric = _numeric(values)
+    if not numeric:
+        keys = [replace(style, mark="dot", shape=shape) for style, shape in zip(keys, _SHAPES, strict=False)]
     x = np.array(values, dtype=float) if numeric else np.arange(len(values), dtype=float)
     order, failed = np.argsort(x), grid.result.summary["failed_runs"].to_numpy() > 0
 
@@ -144,8 +149,9 @@ def _curves(
         for place, (points, style) in enumerate(zip(lines[shown][:, order], keys, strict=True)):
             mean, *bounds = (factor * column[points] for column in columns)
             at = x[order] if numeric else x + 0.5 * ((place + 0.5) / len(keys) - 0.5)
-            marks = {"marker": "os^Dv*"[place], "markersize": 3.5 if numeric else 5} if len(x) <= 30 else {}
-            drawing.line(axes, at, mean, style, **marks, **({} if numeric else {"linestyle": ""}))
+            drawing.line(
+                axes, at, mean, style, marker=_SHAPES[place] if len(x) <= 30 or not numeric else "", markersize=4
+            )
             if bounds and numeric:
                 drawing.band(axes, at, bounds[0], bounds[1], style.colour, alpha=0.16)
             elif bounds:
@@ -187,8 +193,10 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
         _name_ticks(axes.xaxis, [columns[place] for place in x], 6)
         _name_ticks(axes.yaxis, [rows[place] for place in y], 10)
         axes.grid(False)
-        if written:
-            digits = min(3 + max(int(math.log10(max(abs(high), abs(low)) / (high - low))), 0), 5) if high > low else 3
+        if margin and not written:
+            axes.text(0.5, 0.5, f"{number(high, 3)} throughout", ha="center", va="center", transform=axes.transAxes)
+        elif written:
+            digits = min(3 + max(int(math.log10(max(abs(high), abs(low)) / (high - low))), 0), 5) if not margin else 3
             for (row, column), mean in np.ndenumerate(means):
                 text = number(mean, digits) + "*" * bool(failed[row, column])
                 colour = "white" if scale(mean) > 0.6 else INK
@@ -207,7 +215,7 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
             )
             drawing.colour_bar(axes, picture)
 
-    panels = []
+    panels, fixed = [], f"At {listed(f'{k} = {setting(v[0])}' for k, v in others)}" if others else ""
     for name in chosen_series(grid.statistics, statistics, grid.known(MAIN)):
         label, factor, unit = grid.words(grid.statistics[name])
         means = factor * result.summary[name].to_numpy(float)[points]
@@ -217,12 +225,11 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
                 partial(draw, means=means),
                 shortened(across, 40),
                 shortened(up, 30),
+                subtitle=fixed,
                 right=0.1 if written else 0.8,
             )
         )
     caption = "Means over the seeds; darker is higher."
-    if others:
-        caption += f" The other keys are at their first values: {listed(f'{k} = {setting(v[0])}' for k, v in others)}."
     return Chart(
         "heat_maps",
         "Heat maps",
@@ -318,4 +325,5 @@ def _name_ticks(axis: Axis, values: Sequence[Any], most: int) -> None:
     room = 42 // len(places) if isinstance(axis, XAxis) else 14
     names = [f"{value:.4g}" if isinstance(value, float) else setting(value) for value in values]
     size = 7 if max(map(len, names)) > room else 9
-    axis.set_ticks(places, [shortened(names[place], max(int(1.35 * room), 8)) for place in places], fontsize=size)
+    lines = (textwrap.wrap(names[place], int(1.35 * room), max_lines=2, placeholder="...") for place in places)
+    axis.set_ticks(places, ["\n".join(parts) for parts in lines], fontsize=size)

@@ -9,6 +9,7 @@ function showPeriod(number) {
   [picture, detail, table] = [new Picture(period, choose), new Detail(period, choose), new FailureTable(period, choose)];
   byId("period").value = number;
   byId("round").max = period.last;
+  byId("round").parentElement.hidden = !period.failed;
   byId("names").replaceChildren(...period.banks.map((bank) => html("option", { value: bank.name })));
   byId("coverage").textContent = coverage(period);
   byId("hurt-key").hidden = byId("loan-key").hidden = !period.whole;
@@ -59,7 +60,6 @@ function paint() {
   byId("status").textContent = status(state);
   byId("back").ariaDisabled = round < 0;
   byId("next").ariaDisabled = round >= period.last;
-  byId("play").ariaDisabled = !period.failed;
   byId("play").textContent = state.timer ? "Pause" : "Play";
 }
 

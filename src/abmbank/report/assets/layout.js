@@ -2,18 +2,17 @@
 // stands level with the borrowers that it lost on, so that losses flow straight across.
 
 const GOLDEN = 0.6180339887;
-const FEW_BANKS = 60; // up to this many, every bank is named and every loan is drawn
+const FEW_BANKS = 60; // up to this many, banks are named and every loan is drawn
 
-/** Returns the bands. Where there are more rounds than room, the later ones share bands. */
+/** Returns the bands. Where there are more rounds than room, the last band holds all the rest. */
 function bandsOf(period, most) {
   const rounds = period.last + 1;
-  const each = rounds > most ? Math.ceil((rounds - 1) / (most - 1)) : 1;
   const bands = [];
-  for (let from = 0; from < rounds; from += from ? each : 1) {
-    const to = from ? Math.min(from + each, rounds) - 1 : 0;
+  for (let from = 0; from < Math.min(rounds, most); from++) {
+    const to = from === most - 1 ? period.last : from;
     const banks = period.failures.filter((bank) => bank.round >= from && bank.round <= to);
     const total = sum(period.counts.slice(from, to + 1), (count) => count);
-    bands.push({ from, to, banks, total, title: from === to ? `Round ${whole(from)}` : `${whole(from)}\u2013${whole(to)}` });
+    bands.push({ from, to, banks, total, title: from === to ? `Round ${from}` : `${from} and on` });
   }
   const survivors = period.banks.filter((bank) => bank.round < 0);
   if (survivors.length) bands.push({ banks: survivors, total: DATA.banks - period.failed, title: "Survivors" });
@@ -24,14 +23,14 @@ function bandsOf(period, most) {
 function layOut(period, width) {
   const upright = width < 520;
   const few = period.banks.length <= FEW_BANKS;
-  const bands = bandsOf(period, upright ? 8 : Math.floor(width / 84));
+  const bands = bandsOf(period, upright ? 8 : Math.floor(width / 92));
   const height = upright ? Math.max(few ? 300 : 440, bands.length * 74) : few ? 460 : 540;
   const margin = upright ? 70 : 40; // for the bands' titles
   const [length, breadth] = upright ? [height, width - margin] : [width, height - margin];
   size(period.banks, length * breadth * (few ? 0.07 : 0.26), Math.min(length / bands.length / 2, 30));
 
   const room = (bank) => (bank.radius + (few ? 18 : 1.5)) ** 2;
-  const least = Math.min(upright ? 50 : 62, length / bands.length);
+  const least = Math.min(upright ? 50 : 66, length / bands.length);
   const spare = (length - least * bands.length) / sum(period.banks, room);
   let start = 0;
   for (const band of bands) {

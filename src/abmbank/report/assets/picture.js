@@ -102,8 +102,8 @@ class Picture {
       ...this.arrows(losses, 0.85),
       ...this.chainLinks(chain),
     );
-    const named = this.few ? this.period.banks : inChain.size <= 12 ? [...inChain] : [chain[0].bank, chosen];
-    this.names.replaceChildren(...named.filter((bank) => bank.drawn).map((bank) => this.nameOf(bank, bank === chosen)));
+    const ends = inChain.size <= LONG_CHAIN ? [...inChain] : [chain[0].bank];
+    this.paintNames([chosen, ...ends, ...(this.few ? [...near, ...this.period.banks] : [])], chosen);
   }
 
   /** Returns an arrow for each step, dashed for a fire sale. A very long chain is told by its banks' rims alone. */
@@ -124,13 +124,20 @@ class Picture {
     );
   }
 
-  nameOf(bank, chosen) {
-    const letters = [...String(bank.name)];
-    const most = chosen ? 30 : this.upright ? 10 : 16;
-    const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}\u2026` : letters.join("");
-    const half = 3.2 * Math.min(letters.length, most) + 2;
-    const [x, y] = [Math.min(Math.max(bank.x, half), this.width - half), Math.min(bank.y + bank.radius + 12, this.height - 3)];
-    return svg("text", { class: chosen ? "name chosen" : "name", x, y, "text-anchor": "middle" }, text);
+  /** Names these banks in turn, but for those whose name would cover an earlier one. */
+  paintNames(banks, chosen) {
+    const placed = [];
+    for (const bank of new Set(banks.filter((bank) => bank?.drawn))) {
+      const letters = [...String(bank.name)];
+      const most = bank === chosen ? 28 : this.upright ? 11 : 16;
+      if (letters.length > most) letters.splice(most - 5, letters.length - most + 1, "\u2026");
+      const half = (bank === chosen ? 4 : 3.1) * letters.length + 2;
+      const [x, y] = [Math.min(Math.max(bank.x, half), this.width - half), Math.min(bank.y + bank.radius + 12, this.height - 3)];
+      if (placed.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 12)) continue;
+      const text = svg("text", { class: bank === chosen ? "name chosen" : "name", x, y, "text-anchor": "middle" }, letters.join(""));
+      placed.push({ x, y, half, text });
+    }
+    this.names.replaceChildren(...placed.map((name) => name.text));
   }
 }
 
