@@ -46,8 +46,8 @@ class Moments:
         return self.covariance(first, second) / float(np.sqrt(self.variance(first) * self.variance(second)))
 
     def decomposition(self, name: str) -> dict[str, float]:
-        """Return each innovation's share of a series' variance."""
-        at, total = self.series.index(name), self.variance(name)
+        """Return each innovation's share of a series' variance; NaN if the series does not move."""
+        at, total = self.series.index(name), self.variance(name) or np.nan
         return {cause: float(part[at, at]) / total for cause, part in self.by_input.items()}
 
 

@@ -275,6 +275,12 @@ def test_a_shock_with_no_equilibrium_keeps_the_finished_periods(tmp_path):
     assert abmbank.load(tmp_path / "run").aggregates["period"].tolist() == [0, 1]
 
 
+def test_agents_do_not_lend_at_the_upper_root_of_the_interbank_rate():
+    economy = model(2_000, shocks=[{"start": 0, "impulse": {"risk": 2.7}}])
+    with pytest.raises(SolveError, match="No equilibrium in period 0: no interbank rate"):
+        economy.step()
+
+
 def test_a_pooled_run_is_compared_with_ring_fenced_books_and_can_be_repeated(tmp_path):
     keys = {"population.banks": 1_000, "periods": 3}
     result = abmbank.run("shortfall-pooled", set=keys, out=tmp_path / "run", report=False)

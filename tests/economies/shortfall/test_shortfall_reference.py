@@ -124,13 +124,31 @@ def test_a_low_starting_capital_stock_is_rebuilt():
     assert all(later > earlier for earlier, later in pairwise(capital[4:]))
 
 
-def test_a_path_outside_the_models_range_warns():
-    with pytest.warns(ModelWarning) as caught:
-        Solution().path({"risk": 2.8})
-    assert [("cash is negative" in str(w.message), "would earn more" in str(w.message)) for w in caught] == [
-        (True, False),
-        (False, True),
-    ]
+def test_at_the_largest_shock_no_lower_interbank_rate_would_pay_lenders_as_much():
+    with pytest.warns(ModelWarning, match="cash is negative"):
+        path = Solution().path({"risk": 2.6})
+    signed = rules.Contracts(*(path[name][0] for name in rules.Contracts._fields))
+    offers = signed._replace(interbank_rate=np.linspace(1, signed.interbank_rate, 200))
+    outcome = rules.expected_outcome(offers, rules.Terms(0.4, 0.1, 0.5), path["mean_return"][1], path["dispersion"][1])
+    assert (np.diff(outcome.receipts) > 0).all()
+
+
+def test_the_upper_root_of_the_interbank_rate_is_no_equilibrium():
+    with pytest.raises(SolveError, match="No equilibrium: no interbank rate"):
+        Solution().path({"risk": 2.65})
+    with pytest.raises(SolveError, match="no interbank rate"):
+        reference(periods=1, shocks=[{"start": 0, "impulse": {"risk": 2.65}}])
+
+
+@pytest.mark.parametrize("dispersion", [0.4, 1.0])
+def test_too_many_defaults_leave_no_steady_state(dispersion):
+    with pytest.raises(SolveError, match=r"No steady state.*lower parameters\.dispersion"):
+        Solution(Parameters(dispersion=dispersion))
+
+
+def test_an_economy_without_shocks_has_no_variance_to_share_out():
+    still = Parameters(**{f"sd_{name}": 0.0 for name in Parameters().deviations()})
+    assert np.isnan(list(Solution(still).variance_decomposition()["output"].values())).all()
 
 
 def test_a_persistent_shock_asks_for_a_longer_horizon():
@@ -157,6 +175,7 @@ def shock(**keys):
         ({"parameters.liquidation_cost": 0.05}, "parameters.liquidation_cost.*at least fire_sale_cost"),
         ({"parameters.spending_share": 0.8}, "parameters.spending_share.*nothing is consumed"),
         ({"parameters.trend_growth": 0.95}, "parameters.trend_growth"),
+        ({"parameters.alpha": 0.999}, "parameters.alpha is 0.999"),
         ({"policy.requirement": 0.25}, "policy.requirement is 0.25, but must be below 0.2065"),
         ({"policy.rule": "sel", "parameters.stress_dispersion": 0.02}, "policy.rule.*zero"),
         ({"interbank.topology": "ring"}, "interbank.topology does not apply"),
@@ -186,3 +205,7 @@ def test_the_solution_refuses_bad_input_too():
         Solution().path({"risks": 1})
     with pytest.raises(InputError, match=r"policy\.requirement"):
         Solution(policy=Policy(requirement=0.5))
+    with pytest.raises(InputError, match="impulse to risk is nan"):
+        Solution().path({"risk": np.nan})
+    with pytest.raises(InputError, match="quarters is 0"):
+        Solution().impulse_response("tfp", 0)

@@ -102,25 +102,28 @@ def stressed(now: Any, p: Any) -> Outcome:
     return expected_outcome(contracts(now), signed_terms(p), p.stress_return, p.stress_dispersion)
 
 
-def doubts(now: Any, ahead: Any, p: Any) -> dict[str, str]:
-    """Return, by topic, where a solved quarter has left the range in which the model means what it says."""
+def past_peak(now: Any, ahead: Any, p: Any) -> Value:
+    """Return whether the interbank rate causes so many defaults that lenders would earn more at a lower one.
+
+    Receipts rise with the rate to one peak, so the lenders' condition has two roots or none. Only the lower is an
+    equilibrium: at the upper one, a lender could undercut the others and gain.
+    """
 
     def receipts(premium: float) -> Value:
         offer = contracts(now)._replace(interbank_rate=now.interbank_rate + premium)
         return expected_outcome(offer, signed_terms(p), ahead.mean_return, dispersion(ahead, p)).receipts
 
-    found = {}
-    if now.invested_share > 1 + 1e-9:
-        found["cash"] = (
-            f"merchant banks invest {now.invested_share:.1%} of their equity, so their cash is negative. "
-            "It counts as borrowing from the government at the safe rate."
-        )
-    if receipts(1e-6) < receipts(0):
-        found["rate"] = (
-            f"the interbank rate of {now.interbank_rate - 1:.0%} a quarter causes so many defaults that lenders "
-            "would earn more at a lower one. Results for a shock this large are not reliable."
-        )
-    return found
+    return receipts(1e-6) <= receipts(-1e-6)
+
+
+def overinvestment(invested_share: float) -> str | None:
+    """Return the warning that is due if merchants invest more than their equity."""
+    if invested_share <= 1 + 1e-9:
+        return None
+    return (
+        f"merchant banks invest {invested_share:.1%} of their equity, so their cash is negative. "
+        "It counts as borrowing from the government at the safe rate."
+    )
 
 
 def _discount(now: Any, ahead: Any, p: Any) -> Value:

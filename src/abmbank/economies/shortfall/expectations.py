@@ -10,7 +10,7 @@ from abmbank.economies.shortfall.equations import INNOVATIONS, VARIABLES
 from abmbank.economies.shortfall.parameters import PROCESSES
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.economies.shortfall.scenario import ShortfallScenario
-from abmbank.economies.shortfall.solution import named
+from abmbank.economies.shortfall.solution import check_path, named
 from abmbank.economies.shortfall.steady_state import steady_state
 from abmbank.errors import SolveError
 from abmbank.population.draws import Streams
@@ -29,7 +29,6 @@ class Expectations:
     Attributes:
         last: The variables of the quarter before the one in play.
         now: Those of the quarter in play, as last solved.
-        ahead: Those expected for the next quarter.
         p: The parameters in force in the quarter in play.
     """
 
@@ -44,7 +43,7 @@ class Expectations:
             stocks = [VARIABLES.index(name) for name in _STOCKS]
             self._start[stocks] *= settings.initial.capital / self._steady["capital"]
         self._inputs: dict[str, Floats] = {}
-        self.last = self.now = self.ahead = named(self._start)
+        self.last = self.now = named(self._start)
         self.p = SimpleNamespace(**self._steady.given)
 
     def begin(self, period: int) -> None:
@@ -65,6 +64,10 @@ class Expectations:
         """Solve the period again, with these gaps between the actual banks and a continuum."""
         self._solve(gaps, step=1.0)
 
+    def confirm(self) -> None:
+        """Raise a `SolveError` if the period, as last solved, is no equilibrium. Trial prices need not be one."""
+        check_path(self._path, self._steady.given)
+
     def _solve(self, gaps: Mapping[str, float], step: float) -> None:
         try:
             self._path = self._solver.solve({**self._inputs, **gaps}, self._start, self._path, step)
@@ -73,7 +76,7 @@ class Expectations:
         except SolveError as error:
             reason = str(error).removeprefix("No equilibrium found: ")
             raise SolveError(f"{reason} Try a smaller shock, or a higher parameters.recapitalization.") from None
-        self.now, self.ahead = named(self._path.values[0]), named(self._path.values[1])
+        self.now = named(self._path.values[0])
 
     def _innovations(self, period: int) -> dict[str, Floats]:
         innovations = np.zeros(len(PROCESSES))

@@ -13,7 +13,7 @@ from abmbank.economies.shortfall.agents import CentralBank, DepositBank, Firm, H
 from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.reference import aggregates, goods_gap
 from abmbank.economies.shortfall.scenario import ShortfallScenario
-from abmbank.errors import InputError, SolveError
+from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import Population
 from abmbank.population.sizes import lognormal_sizes
@@ -125,6 +125,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             return float(expectations.now.mean_return)
 
         market.clear(implied, float(now.mean_return))
+        expectations.confirm()
         return closes[0]
 
     def _reopen(self, close: _Close, settlement: Settlement, deflator: float) -> None:
@@ -150,10 +151,8 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
     def _lend(self) -> None:
         """Give each bank the share of the balance sheets that its equity supports, and match the loans."""
         now, p = self._expectations.now, self._expectations.p
-        if min(now.merchant_equity, now.deposit_equity, now.deposits) <= 0:
-            raise SolveError("banks' equity and deposits cannot all stay positive.")
-        for topic, message in equations.doubts(now, self._expectations.ahead, p).items():
-            self.warn_once(topic, message)
+        if message := equations.overinvestment(now.invested_share):
+            self.warn_once("cash", message)
         self._booked = self.merchant_banks["equity"].copy(), self.deposit_banks["equity"].copy()
         merchants, lenders = (equity / equity.sum() for equity in self._booked)
         contracts = equations.contracts(now)

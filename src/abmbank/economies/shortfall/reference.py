@@ -15,6 +15,7 @@ def reference(settings: ShortfallScenario) -> Iterator[Row]:
     borrowers = min(settings.interbank.borrowers, settings.population.banks)
     for period in range(settings.periods):
         expectations.begin(period)
+        expectations.confirm()
         last, now, p = expectations.last, expectations.now, expectations.p
         settled, terms = equations.realized(last, now, p), equations.due_terms(p)
         deflator = equations.deflator(now, p)

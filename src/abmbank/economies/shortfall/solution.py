@@ -1,9 +1,10 @@
 """The representative-agent model, solved, and the experiments of the paper's Tables 3 to 7."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from itertools import pairwise
+from numbers import Integral, Real
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,11 +14,12 @@ from abmbank.economies.shortfall import equations
 from abmbank.economies.shortfall.equations import GAPS, INNOVATIONS
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.steady_state import steady_state
-from abmbank.errors import InputError, ModelWarning, suggestion
+from abmbank.errors import InputError, ModelWarning, SolveError, suggestion
 from abmbank.scenario.schema import BadKey
 from abmbank.solvers.first_order import FirstOrder, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
 from abmbank.solvers.moments import band_pass_moments
+from abmbank.solvers.paths import Path
 
 HORIZON = 80
 """The quarters of a nonlinear path. The first-order rule takes over after them."""
@@ -43,6 +45,23 @@ def named(values: Floats) -> SimpleNamespace:
     return SimpleNamespace(**dict(zip(equations.VARIABLES, values.T, strict=True)))
 
 
+def check_path(path: Path, given: Mapping[str, float]) -> None:
+    """Refuse a path that solves the equations but is no equilibrium, in any of its quarters.
+
+    Raises:
+        SolveError: If lenders would ration credit, or banks have no equity or no deposits.
+    """
+    now, ahead = named(path.values[:-1]), named(path.values[1:])
+    p = SimpleNamespace(**{**given, **{name: values[:-1] for name, values in path.inputs.items()}})
+    if equations.past_peak(now, ahead, p).any():
+        raise SolveError(
+            "no interbank rate covers the lenders' costs, because a higher one causes so many defaults that they "
+            "earn less. Try a smaller shock, or a higher parameters.haircut."
+        )
+    if min(now.merchant_equity.min(), now.deposit_equity.min(), now.deposits.min()) <= 0:
+        raise SolveError("banks' equity and deposits cannot all stay positive. Try a smaller shock.")
+
+
 class Solution:
     """The paper's economy, with a continuum of banks. By default it has the paper's parameters.
 
@@ -66,6 +85,8 @@ class Solution:
     def impulse_response(self, shock: str, quarters: int = 40) -> dict[str, Floats]:
         """Return first-order responses to an innovation of one standard deviation, in percent."""
         _check_names([shock], PROCESSES)
+        if not (isinstance(quarters, Integral) and quarters >= 1):
+            raise InputError(f"quarters is {quarters!r}, but must be a whole number from 1 up.")
         size = self._parameters.deviations()[shock]
         moves = self._linear.impulse_response(INNOVATIONS[shock], size, quarters)
         levels = {name: level for name, level in self.steady_state.items() if not name.endswith("_shock")}
@@ -127,14 +148,18 @@ class Solution:
         realized `shortfall`. The impulse may also name `merchant_gap` or `deposit_gap`: a gain in closing equity.
         """
         _check_names(impulse, (*PROCESSES, *GAPS))
+        for name, size in impulse.items():
+            if not (isinstance(size, Real) and math.isfinite(size)):
+                raise InputError(f"The impulse to {name} is {size!r}, but must be a finite number.")
         inputs = {INNOVATIONS.get(name, name): size for name, size in impulse.items()}
         path = PerfectForesight(self._linear, HORIZON).solve(inputs)
-        found: dict[str, str] = {}
-        for this, following in pairwise(path.values):
-            found = equations.doubts(named(this), named(following), self._p) | found
-        for message in found.values():
-            warnings.warn(f"On this path, {message}", ModelWarning, stacklevel=2)
+        try:
+            check_path(path, self._steady.given)
+        except SolveError as error:
+            raise SolveError(f"No equilibrium: {error}") from None
         last, now = named(np.vstack([path.start, path.values[:-1]])), named(path.values)
+        if message := equations.overinvestment(now.invested_share.max()):
+            warnings.warn(f"On this path, {message}", ModelWarning, stacklevel=2)
         settled = equations.realized(last, now, self._p)
         return vars(now) | {
             "dispersion": equations.dispersion(now, self._p),

@@ -1,10 +1,12 @@
 """The balanced growth path, with hours, utilization and the price of capital normalized to one."""
 
+import math
 from types import SimpleNamespace
 
-from abmbank.economies.shortfall.equations import LEAST_SEL, VARIABLES, stressed, system
+from abmbank.economies.shortfall.equations import LEAST_SEL, VARIABLES, past_peak, stressed, system
 from abmbank.economies.shortfall.parameters import Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
+from abmbank.errors import SolveError
 from abmbank.scenario.schema import BadKey
 from abmbank.solvers.system import SteadyState, find_steady_state
 
@@ -27,7 +29,10 @@ def without_defaults(p: Parameters, policy: Policy) -> tuple[dict[str, float], d
     rent = ((rate - p.capital_tax * p.delta) / p.inflation_target - 1 + p.delta) / (1 - p.capital_tax)
     if rent <= 0:
         raise BadKey("parameters.trend_growth", "is so low that capital earns no rent. Raise it, or delta.")
-    in_use = (p.alpha / p.price_markup / rent) ** (1 / (1 - p.alpha))
+    capital_to_output = p.alpha / p.price_markup / rent
+    if abs(math.log10(capital_to_output)) > 100 * (1 - p.alpha):
+        raise BadKey("parameters.alpha", f"is {p.alpha:g}, which puts the capital stock beyond measure.")
+    in_use = capital_to_output ** (1 / (1 - p.alpha))
     output, capital = in_use**p.alpha / p.price_markup, p.trend_growth * in_use
     investment = capital - (1 - p.delta) * in_use
     if investment <= 0:
@@ -90,8 +95,19 @@ def without_defaults(p: Parameters, policy: Policy) -> tuple[dict[str, float], d
 
 
 def steady_state(p: Parameters, policy: Policy) -> SteadyState:
-    """Return the steady state. It leaves the closed form where margin calls fail even in normal times."""
+    """Return the steady state. It leaves the closed form where margin calls fail even in normal times.
+
+    Raises:
+        SolveError: If too many of them fail.
+    """
     parameters, values = without_defaults(p, policy)
-    steady = find_steady_state(system(), parameters | {"sel_response": 0.0}, values)
+    mend = "If merchants default even in normal times, lower parameters.dispersion or raise parameters.haircut."
+    try:
+        steady = find_steady_state(system(), parameters | {"sel_response": 0.0}, values)
+    except SolveError as error:
+        raise SolveError(f"{error} {mend}") from None
+    rest = SimpleNamespace(**{name: steady[name] for name in VARIABLES})
+    if past_peak(rest, rest, p):
+        raise SolveError(f"No steady state: no interbank rate covers the lenders' costs. {mend}")
     parameters["normal_sel"] = max(steady["sel"] / steady["output"], LEAST_SEL)
-    return SteadyState(system(), parameters, {name: steady[name] for name in VARIABLES})
+    return SteadyState(system(), parameters, vars(rest))
