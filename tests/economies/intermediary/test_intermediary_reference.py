@@ -184,7 +184,7 @@ def test_after_an_unannounced_change_the_economy_goes_to_its_new_long_run(soluti
 
 
 def test_paths_that_leave_the_grid_come_with_a_warning(solution):
-    with pytest.warns(ModelWarning, match="well outside the grid"):
+    with pytest.warns(ModelWarning, match="well outside the solution's grid"):
         transition(solve(policy=STRICT, resolution="coarse"), solution, 2, 20)
 
 

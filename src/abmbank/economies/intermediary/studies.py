@@ -80,8 +80,8 @@ def _checked(solution: Solution, paths: Paths) -> Paths:
     shares = (solution.grid.overshoot(paths.points()[1]) > FAR_OFF_GRID).mean(axis=0)
     if shares.max() > TOO_OFTEN:
         warnings.warn(
-            f"In {shares.max():.0%} of the years, {AXES[shares.argmax()]} is well outside the grid on which the economy "
-            "was solved, so these paths are not reliable. Use parameters closer to the paper's, or a smaller change.",
+            f"In {shares.max():.0%} of the years, {AXES[shares.argmax()]} is well outside the solution's grid, so "
+            "these paths are not reliable. Use parameters closer to the paper's, or a smaller change of policy.",
             ModelWarning,
             stacklevel=3,
         )
