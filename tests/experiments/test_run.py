@@ -89,15 +89,17 @@ def test_the_agents_leave_the_knife_edge_and_the_reference_stays():
     assert result.aggregates["investor_capital"].iloc[-1] > 8
 
 
-def test_users_agents_are_in_the_counterfactuals_too():
+def test_users_agents_are_in_the_counterfactuals_too(tmp_path):
     class Frugal(Household):
         def save(self, wealth):
             return 0.999 * wealth
 
-    result = abmbank.run("banking-crisis", set=SMALL, agents={Frugal: 0.1})
+    result = abmbank.run("banking-crisis", set=SMALL, agents={Frugal: 0.1}, out=tmp_path, report=False)
     calm = result.counterfactuals.query("case == 'no-shock'")
     assert calm["output"][:10].tolist() == result.aggregates["output"][:10].tolist()
     assert result.manifest["custom_agents"] == ["Frugal"]
+    with pytest.warns(abmbank.ModelWarning, match="Frugal"):
+        abmbank.run(tmp_path)
 
 
 def test_a_run_with_no_equilibrium_keeps_its_finished_periods(tmp_path):

@@ -143,6 +143,7 @@ class Greedy(Household):
     [
         ({Greedy: [0]}, "save returned .* from 0 up to"),
         ({Greedy: 25}, "a share from 0 to 1"),
+        ({Greedy: 0.01}, "none of 40"),
         ({Greedy: [40]}, "from 0 to 39"),
         ({dict: 0.5}, "must be a subclass"),
     ],
@@ -150,6 +151,17 @@ class Greedy(Household):
 def test_bad_subclasses_are_refused(agents, message):
     with pytest.raises(InputError, match=message):
         small(agents=agents).step()
+
+
+@pytest.mark.parametrize("value", [-1.0, float("nan")])
+@pytest.mark.parametrize(
+    ("kind", "column"), [("household", "capital"), ("investor", "capital"), ("worker", "efficiency"), ("bank", "size")]
+)
+def test_an_impossible_edit_is_refused_by_its_row(kind, column, value):
+    model = small()
+    setattr(model.populations[kind][3], column, value)
+    with pytest.raises(InputError, match=f"{kind} 3 has the {column}"):
+        model.step()
 
 
 def test_a_networkx_graph_names_and_joins_the_banks():

@@ -95,6 +95,13 @@ def test_unknown_scenarios_and_economies(source, message):
         load_scenario(source)
 
 
+def test_shocks_of_one_period_are_checked_together():
+    shocks = [{"start": 1, "set": {"a_low": 1.1}}, {"start": 1, "set": {"a_high": 1.2}}]
+    assert len(load_scenario({"economy": "haircut", "shocks": shocks}).shocks) == 2
+    with pytest.raises(InputError, match=r"shocks\.0\.set\.a_low is 1\.1"):
+        load_scenario({"economy": "haircut", "shocks": shocks}, {"shocks.0.length": 2})
+
+
 def test_all_problems_are_listed_at_once():
     with pytest.raises(InputError, match=r"(?s)periods is 0.*seed is -1"):
         load_scenario({"economy": "haircut", "periods": 0, "seed": -1})

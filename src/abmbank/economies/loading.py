@@ -1,6 +1,7 @@
 """From a file, a bundled name or a mapping to the checked scenario of an economy."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.banks import check_forced_failures, read_layout
 from abmbank.economies.memory import check_memory
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.network import Network
 from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.scenario.checking import check
@@ -77,6 +78,11 @@ def _read(source: Source) -> tuple[dict[str, Any], str]:
 def _read_manifest(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return dict(json.loads(text)["scenario"])
+        manifest = json.loads(text)
+        keys = dict(manifest["scenario"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: this is not the manifest of a run. A scenario is a TOML file.") from None
+    if custom := manifest.get("custom_agents"):
+        message = f"{path.parent} was run with the agent classes {custom}. To repeat it, pass them again in Python."
+        warnings.warn(message, ModelWarning, stacklevel=1)
+    return keys

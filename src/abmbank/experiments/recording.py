@@ -73,7 +73,7 @@ def reference_path(settings: Scenario, periods: int) -> Path:
 class Deciles:
     """Consumption over a run and wealth at its end, for each tenth of each type of people.
 
-    People are ranked as at the start, by wealth, or by income if they own nothing. Decile 1 is the poorest.
+    People are ranked as at the start, by wealth, and workers by efficiency. Decile 1 is the poorest.
     """
 
     def __init__(self, model: EconomyModel[Any]) -> None:

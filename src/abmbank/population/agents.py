@@ -10,7 +10,8 @@ import numpy as np
 
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError
-from abmbank.population.sizes import column_total, evenly_spaced
+from abmbank.population.sizes import evenly_spaced
+from abmbank.threads import over_chunks
 
 V = TypeVar("V")
 
@@ -68,6 +69,10 @@ def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, h
         bounds = f" from {low:.6g}" * (low > -math.inf) + f" up to {high:.6g}" * (high < math.inf)
         raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be a finite number{bounds}.")
     return float(answer)
+
+
+def _sum_unless_negative(values: Floats) -> float:
+    return float(values.sum()) if values.min() >= 0 else math.nan
 
 
 A = TypeVar("A", bound=RowAgent)
@@ -144,12 +149,17 @@ class Population(Generic[A]):
             raise InputError(f"{self.name} {row} has the {column} {values[row]}; it must be 0 or more.")
         return values
 
+    def total(self, column: str) -> float:
+        """Return the sum of a column that users may have edited, checked as it is read."""
+        values = self.columns[column]
+        total = sum(over_chunks(lambda rows: _sum_unless_negative(values[rows]), self._size))
+        return total if math.isfinite(total) else float(self.checked(column).sum())
+
     def shares(self, column: str) -> Floats:
         """Return a column of weights that users may have edited, scaled to sum to 1."""
-        weights = self.checked(column)
-        if not (total := column_total(weights)) > 0:
+        if not (total := self.total(column)) > 0:
             raise InputError(f"Every {self.name} has the {column} 0; give some of them more.")
-        return weights / total
+        return np.divide(self.columns[column], total, dtype=np.float64)
 
     def assign(self, classes: Mapping[type[A], Any]) -> None:
         """Give users' subclasses to some rows: to a list of rows, or to a share spread evenly over the sizes."""
@@ -164,6 +174,8 @@ class Population(Generic[A]):
                 raise InputError(f"agents: {label} has {where!r}; give a share from 0 to 1, or a list of rows.")
             free = np.setdiff1d(np.arange(self._size), list(self._custom))
             count = round(float(where) * self._size)
+            if where and not count:
+                raise InputError(f"agents: {label} has the share {where}, which is none of {self._size}. Give rows.")
             # Shares that sum to 1 can round up by a row each.
             if count > len(free) + len(set(self._custom.values())):
                 raise InputError(f"agents: the shares given for {self.name} add up to more than 1.")

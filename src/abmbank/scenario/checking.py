@@ -43,7 +43,7 @@ def check_changes(table: M, changes: Mapping[str, Any], key: str) -> M:
         return type(table).model_validate(table.model_dump() | dict(changes))
     except ValidationError as error:
         name, problem = next(iter(problems(type(table), error).items()))
-    raise BadKey(f"{key}.{name}".rstrip("."), problem)
+    raise BadKey(f"{key}.{name}".strip("."), problem)
 
 
 def dotted_keys(schema: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -96,7 +96,8 @@ def _explain(key: str, details: list[ErrorDetails], fields: Mapping[str, Any]) -
         return "is missing; add it."
     for detail in details:
         if detail["type"] == "value_error":
-            return str(detail["ctx"]["error"])
+            cause = detail["ctx"]["error"]
+            return cause.problem if isinstance(cause, BadKey) else str(cause)
     shown = str(value).lower() if isinstance(value, bool) else repr(value)[:60]
     for detail in details:
         for bound, words in _BOUNDS.items():

@@ -19,8 +19,8 @@ class BadKey(ValueError):
     """Raised by a validator that knows which key, below its own table, is at fault."""
 
     def __init__(self, key: str, problem: str) -> None:
-        super().__init__(problem)
-        self.key = key
+        super().__init__(f"{key} {problem}")
+        self.key, self.problem = key, problem
 
 
 class Section(BaseModel):

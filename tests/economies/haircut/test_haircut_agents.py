@@ -1,4 +1,3 @@
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +31,7 @@ def surprise(start=1, **values):
     return [{"start": start, "surprise": True, "set": values}]
 
 
+@pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
 @given(
     population=st.fixed_dictionaries(
         {
@@ -61,9 +61,7 @@ def test_books_balance_when_added_up_from_the_agents(population, interbank, hair
     owners, banks = (economy.households, economy.investors), economy.banks
     while economy.running:
         before = sum(kind["capital"].sum() for kind in owners)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)
-            economy.step()
+        economy.step()
         row = economy.aggregates
         made = economy.bond_firms["output"].sum() + economy.loan_firms["output"].sum() - row["liquidation_cost"]
         used = sum(kind["consumption"].sum() for kind in (*owners, economy.workers))

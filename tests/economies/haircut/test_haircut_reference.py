@@ -5,7 +5,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from abmbank import SolveError
+from abmbank import InputError, SolveError
 from abmbank.economies.haircut import Parameters, Targets, calibrate, equilibrium, steady_state
 from abmbank.economies.haircut.conditions import conditions, macro_states
 from abmbank.economies.haircut.reference import reference
@@ -87,6 +87,9 @@ def test_calibration_meets_its_targets(targets):
 def test_targets_that_cannot_be_met():
     with pytest.raises(SolveError, match="meet these targets"):
         calibrate(Targets(haircut=0.05))
+    for bad in Targets(eta=1), Targets(leverage=0), Targets(haircut=11):
+        with pytest.raises(InputError, match="Targets must be"):
+            calibrate(bad)
 
 
 @given(parameters, st.floats(0.02, 0.5), st.floats(0, 0.95))
@@ -132,7 +135,7 @@ def test_the_knife_edge_and_the_escape_from_it():
     assert escape["investor_capital"].iloc[-1] == pytest.approx(steady_state(p, "S").investor_capital, rel=1e-9)
 
 
-def test_rule_e_has_no_steady_state():
+def test_rule_e_has_no_steady_state_without_a_default_option():
     p, _ = calibrate("us")
     with pytest.raises(SolveError, match="no steady state"):
         steady_state(p.model_copy(update={"a_low": p.a_high}), "E")

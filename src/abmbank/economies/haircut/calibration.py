@@ -41,6 +41,9 @@ def calibrate(targets: str | Targets = "us") -> tuple[Parameters, Capital]:
     if isinstance(targets, str) and targets not in TARGETS:
         raise InputError(f"The calibration is {targets!r}, but must be one of {', '.join(TARGETS)}.")
     t = TARGETS[targets] if isinstance(targets, str) else targets
+    shares = t.saving_rate, t.labour_share, t.haircut, t.eta
+    if not (all(0 < value < np.inf for value in t) and max(shares) < 1 < t.leverage):
+        raise InputError(f"Targets must be positive, with shares and eta below 1 and leverage above 1: {t}.")
     alpha, labour_loan = 1 - t.labour_share, t.loan_to_bond / (1 + t.loan_to_bond)
     capital = t.capital_to_output ** (1 / (1 - alpha))
     investors = labour_loan * capital / (alpha * t.leverage)
@@ -84,11 +87,13 @@ def calibrate(targets: str | Targets = "us") -> tuple[Parameters, Capital]:
 def steady_state(p: Parameters, rule: HaircutRule) -> Capital:
     """Return the capital stocks that reproduce themselves under a rule, without growth.
 
-    The optimal rule can have two, so ask for "D" or "S". Of several, this is the one with the least bank equity.
+    Of several, this is the one with the least bank equity. The optimal rule's are among those of E, S and D.
 
     Raises:
-        SolveError: If there is none, as under rule E when investors are the less patient.
+        SolveError: If there is none.
     """
+    if rule == "optimal":
+        raise InputError('The optimal rule can have two steady states; ask for that of "D" or of "S".')
     safe, equity = (1 / beta - 1 + p.delta for beta in (p.beta_household, p.beta_investor))
 
     def return_gap(rho: float) -> float:

@@ -24,10 +24,10 @@ from abmbank.economies.haircut.ownership import draw_stakes
 from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
-from abmbank.errors import SolveError
+from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask
-from abmbank.population.sizes import column_total, evenly_spaced, lognormal_sizes
+from abmbank.population.sizes import evenly_spaced, lognormal_sizes
 
 
 class _Lending(NamedTuple):
@@ -101,8 +101,8 @@ class HaircutModel(EconomyModel[HaircutScenario]):
     def advance(self) -> tuple[Row, Settlement]:
         """Play the timeline of the paper's Section 3.3."""
         self.conditions = self._schedule[self.period]
-        household_capital = column_total(self.households["capital"])
-        investor_capital = column_total(self.investors["capital"])
+        household_capital = self.households.total("capital")
+        investor_capital = self.investors.total("capital")
         if not (household_capital > 0 and investor_capital > 0):
             raise SolveError("households and investors must both own some capital.")
         regime = self._set_haircut(household_capital, investor_capital)
@@ -131,7 +131,10 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             capital = self._owners @ self.investors["capital"]
         gamma = p.gamma + self.banks["gamma_gap"]
         custom = self.banks.overriding("choose_leverage")
-        alike = not custom and gamma.min() == gamma.max()
+        lowest, highest = gamma.min(), gamma.max()
+        if not 0 < lowest <= highest <= 1:
+            raise InputError(f"With their gamma_gap, banks' gamma runs from {lowest} to {highest}; keep it in (0, 1].")
+        alike = not custom and lowest == highest
 
         def leverage(capacity: float) -> Floats:
             chosen = rules.leverage_limit(gamma, capacity)

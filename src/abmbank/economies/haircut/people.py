@@ -96,6 +96,8 @@ def labour_by_sector(workers: Population[Worker]) -> tuple[float, float]:
     """Return the workers' efficiency units in the loan-financed and in the bond-financed sector."""
     efficiency, sector = workers["efficiency"], workers["in_loan_sector"]
     sums = sum(over_chunks(lambda rows: _by_sector(efficiency[rows], sector[rows]), len(workers)), np.zeros(2))
+    if not np.isfinite(sums).all():
+        workers.checked("efficiency")
     return float(sums[0]), float(sums[1])
 
 
@@ -105,7 +107,7 @@ def _by_sector(efficiency: Floats, in_loan_sector: Bools) -> Floats:
     for start in range(0, len(efficiency), _LANES):
         units, sector = efficiency[start : start + _LANES], in_loan_sector[start : start + _LANES]
         for lane in range(len(units)):
-            loan[lane] += units[lane] * sector[lane]
+            loan[lane] += units[lane] * sector[lane] if units[lane] >= 0 else np.nan
             bond[lane] += units[lane] * (1.0 - sector[lane])
     return np.array([loan.sum(), bond.sum()])
 

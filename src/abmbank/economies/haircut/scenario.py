@@ -140,13 +140,22 @@ class HaircutScenario(Scenario):
 
     def _check_shocks(self, p: Parameters, period: int) -> None:
         """Check the values in force, announced shocks first, as they are combined in a run."""
-        for index, shock in sorted(enumerate(self.shocks), key=lambda item: item[1].surprise):
-            if shock.covers(period):
-                changes, key = dict(shock.set), f"shocks.{index}.set"
+        for surprise in False, True:
+            setter = {
+                key: index
+                for index, shock in enumerate(self.shocks)
+                if shock.covers(period) and shock.surprise == surprise
+                for key in shock.set
+            }
+            changes = {key: self.shocks[index].set[key] for key, index in setter.items()}
+            try:
                 if "haircut" in changes:
-                    check_changes(self.policy, {"haircut": changes.pop("haircut")}, key)
-                p = check_changes(p, changes, key)
-                self._check_gamma(p, f"{key}.gamma")
+                    check_changes(self.policy, {"haircut": changes.pop("haircut")}, "")
+                p = check_changes(p, changes, "")
+                self._check_gamma(p, "gamma")
+            except BadKey as error:
+                index = setter.get(error.key, setter.get("a_high"))
+                raise BadKey(f"shocks.{index}.set.{error.key}", error.problem) from None
 
     def _check_gamma(self, p: Parameters, key: str) -> None:
         spread = self.population.gamma_spread

@@ -74,7 +74,7 @@ class Solution:
         try:
             self._steady = steady_state(self._parameters, policy or Policy())
         except BadKey as error:
-            raise InputError(f"{error.key} {error}") from None
+            raise InputError(str(error)) from None
         self._p = SimpleNamespace(**self._steady.given)
         self.steady_state = {name: self._steady[name] for name in equations.VARIABLES}
 
