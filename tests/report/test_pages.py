@@ -48,6 +48,13 @@ def test_report_rebuilds_the_same_page_from_the_folder_and_saves_its_figures(awk
     assert saved == {"failures", "network", "losses", "importance", "what_if"} <= set(figures.__all__)
 
 
+def test_a_result_whose_table_was_filtered_is_refused(awkward, tmp_path):
+    file = shutil.copytree(awkward.path, tmp_path / "copy") / "defaults.csv"
+    file.write_bytes(b"".join(file.read_bytes().splitlines(keepends=True)[:3]))
+    with pytest.raises(abmbank.InputError, match=r"defaults\.csv in .* has 2 rows"):
+        abmbank.write_report(file.parent)
+
+
 def test_a_report_replaces_only_a_report(awkward, tmp_path):
     (notes := tmp_path / "notes.html").write_text("mine")
     for out, message in (notes, "not a report"), (tmp_path, "is a folder"), (tmp_path / "a.csv", "end in .html"):
@@ -134,6 +141,10 @@ def test_compare_lists_the_banks_whose_fate_differs(system, awkward, awkward_nam
     abmbank.compare(awkward, calm, names=["_<b>$x", "calm"], out=tmp_path / "both.html")
     page = (tmp_path / "both.html").read_text(encoding="utf-8")
     assert "<b>" not in page
+    assert "Different data" not in page
+    assert (
+        "Different data" in abmbank.compare(calm, abmbank.stress(*system(awkward_names, 2), shock=0.01))._repr_html_()
+    )
     for bank, round_ in awkward.defaults[["bank", "round"]].itertuples(index=False):
         assert f"{bank} fails in round {round_} survives" in words(page)
 

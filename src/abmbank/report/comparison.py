@@ -13,7 +13,7 @@ from abmbank.report.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.charts import Chart, Panel, line_keys
 from abmbank.report.openings import notices
 from abmbank.report.run_charts import chosen_series, draw_series
-from abmbank.report.summary import period_output, stopped_before_shocks
+from abmbank.report.summary import bank_count, period_output, stopped_before_shocks
 from abmbank.report.words import MISSING, counted, dotted, listed, number, percent, scale_of, sentence_case, setting
 from abmbank.results.result import Result
 
@@ -120,13 +120,30 @@ def opening(comparison: Comparison) -> Opening:
             warnings.append(("Different economies", f"Their amounts of goods are not comparable.{lengths}"))
         if len({result.headline["periods"] for result in results.values()}) > 1:
             warnings.append(("Different lengths", "Totals and means cover different numbers of periods."))
+        if len({*map(bank_count, results.values())}) > 1:
+            warnings.append(("Different numbers of banks", "Counts of failures are not comparable."))
         if "seed" in keys:
             warnings.append(("Different seeds", "Part of each difference is luck. A sweep measures how much."))
+    elif not _same_system(list(results.values()), with_shocks=not keys):
+        warnings.append(("Different data", "The tables of banks or loans that were tested are not the same."))
     changed = listed(keys if len(keys) <= 6 else [*keys[:5], f"{len(keys) - 5:,} more"]) if keys else "None"
     lines = [("Settings that differ", f"{changed}.")]
     lines += [(name, _against_first(comparison, name)) for name in list(results)[1:]]
     what = counted(len(results), "run" if kind == "run" else "stress test")
     return Opening(f"{what} compared", listed(results), lines=lines, notices=warnings)
+
+
+def _same_system(results: Sequence[Result], with_shocks: bool) -> bool:
+    inputs = {
+        "banks": ["bank", "assets", "cash", "liabilities", *["shock"] * with_shocks],
+        "loans": ["lender", "borrower", "amount", "collateral"],
+    }
+    return all(
+        np.array_equal(result.tables[table][column], results[0].tables[table][column])
+        for result in results[1:]
+        for table, columns in inputs.items()
+        for column in columns
+    )
 
 
 def _against_first(comparison: Comparison, name: str) -> str:

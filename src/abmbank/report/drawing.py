@@ -136,13 +136,15 @@ def whole_numbers(axes: Axes, size: int) -> None:
 
 def timeline(axes: Axes, periods: int, shocks: Sequence[dict[str, Any]]) -> None:
     """Count periods along the horizontal axis, and shade those in which a shock is in force."""
-    spans = {(shock["start"] - 0.5, shock["length"]) for shock in shocks if shock["start"] < periods}
-    if spans:
+    in_force, starts = np.zeros(periods, bool), _starts(periods, _SLICES // 3)
+    for shock in shocks:
+        in_force[shock["start"] : shock["start"] + shock["length"]] = True
+    changes = np.flatnonzero(np.diff(np.logical_or.reduceat(in_force, starts), prepend=False, append=False))
+    spans = (np.append(starts, periods)[changes] - 0.5).reshape(-1, 2)
+    if len(spans):
         transform = axes.get_xaxis_transform()
-        boxes = [[(start, 0), (start, 1), (start + length, 1), (start + length, 0)] for start, length in sorted(spans)]
-        axes.add_collection(
-            PolyCollection(boxes, color=SHADE, linewidth=0.8 * (periods > 100), zorder=1.5, transform=transform), False
-        )
+        boxes = [[(start, 0), (start, 1), (end, 1), (end, 0)] for start, end in spans]
+        axes.add_collection(PolyCollection(boxes, facecolor=SHADE, linewidth=0, zorder=1.5, transform=transform), False)
     whole_numbers(axes, periods)
 
 

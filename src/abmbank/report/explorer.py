@@ -17,6 +17,7 @@ MOST_PERIODS = 4_000
 MOST_BYTES = 3_300_000
 _LISTED = 6  # of a bank's losses, of its borrowers and of its lenders
 _LONGEST_NAME = 200
+_ROUNDING = 1e-14  # a smaller share of a loan left unpaid is rounding error
 
 ROUNDS = (
     "Banks in round 0 fail alone: they would fail even if every other bank paid in full. Those in later rounds fail by "
@@ -96,7 +97,8 @@ def _period(period: int, cascade: Cascade, limit: int) -> dict[str, Any]:
 
     entry = {"period": period, "whole": cascade.whole, "banks": banks, "losses": _losses(cascade, place, places)}
     if cascade.loans is not None:
-        loans = cascade.loans | {"unpaid": cascade.loans["amount"] - cascade.loans["paid"]}
+        unpaid = cascade.loans["amount"] - cascade.loans["paid"]
+        loans = cascade.loans | {"unpaid": unpaid * (unpaid > _ROUNDING * cascade.loans["amount"])}
         lender, borrower = cascade.rows(loans["lender"]), cascade.rows(loans["borrower"])
         keys = loans["amount"], loans["unpaid"]
         kept = np.union1d(_leading(place[lender], *keys), _leading(place[borrower], *keys))

@@ -100,9 +100,7 @@ def _sweep(result: Result) -> Opening:
         if column in result.summary and (means := factor * result.summary[column]).notna().any():
             ends = dict.fromkeys(number(mean, 3) for mean in (means.min(), means.max()))
             tiles.append(Tile(label, f"{' to '.join(ends)}%", note + across))
-    lines = summarize_sweep(result)
     subtitle = "A sweep over several economies"
     if "economy" not in design["vary"]:
         subtitle = f"A sweep of the {economy['name']} economy of {economy['paper']}"
-    failed = [line for line in lines if line[0] == "Failed runs"]
-    return Opening(name, subtitle, tiles, [line for line in lines if line not in failed], failed + notices(result))
+    return Opening(name, subtitle, tiles, summarize_sweep(result), notices(result))

@@ -81,7 +81,7 @@ def _how_to_repeat(result: Result) -> str:
 
 def _why_no_incidence(result: Result) -> str:
     if not result.manifest["scenario"]["shocks"]:
-        return "This run has no shocks, so there are no losses to share out."
+        return "The scenario schedules no shock, so there are no losses to share out."
     return "Losses by wealth need this run and its twin without the shocks to finish, and one of them did not."
 
 

@@ -16,6 +16,7 @@ from abmbank.results.result import Result
 UNIT = "the unit of the input"
 _AMOUNT = "Amount, in the input's unit"
 _RANKED, _TABLED = 15, 200
+_LOSSES = ("shareholder_loss", "outside_loss")
 _BEARERS = (Key("Owners", BLUE, "area"), Key("Outside creditors", RED, "area"))
 
 
@@ -29,14 +30,15 @@ def sections(result: Result) -> list[Section]:
         "fails, so a later failure can be due to banks that survive."
     )
     story = [
-        (rounds if debtrank else ROUNDS) + f" This is the first of {networks:,} estimated networks." * (networks > 1),
+        (rounds if debtrank else ROUNDS) if cascades.failures else None,
+        f"This is the first of {networks:,} estimated networks." * (networks > 1),
         explorer(cascades, None, UNIT, banks),
         *((failures(cascade), cascade_charts.network(cascade, "", UNIT, banks)) if cascades.failures else ()),
     ]
     settings = dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
     return [
         Section("The cascade", story),
-        Section("Who loses", [losses(result)]),
+        Section("Who loses", [losses(result) if any(result.headline[key] for key in _LOSSES) else "Nothing is lost."]),
         Section("Over many networks", [ensemble(result)]),
         Section("Which banks matter", [importance(result), _ranking(result)]),
         Section("What if", [what_if(result), _cases(result)]),
@@ -66,13 +68,13 @@ def losses(result: Result) -> Chart:
     headline, banks = result.headline, result.banks
     further = "Liquidation" if result.manifest["options"]["rule"] == "clearing" else "Further write-downs"
     sources = {"The shock": "shock_loss", "Fire sales": "markdown", further: "liquidation_cost"}
-    amounts = np.array([headline[key] for key in (*sources.values(), "shareholder_loss", "outside_loss")])
+    amounts = np.array([headline[key] for key in (*sources.values(), *_LOSSES)])
     bar = np.arange(len(amounts))
     parts = [amounts * (bar < 3), amounts * (bar == 3), amounts * (bar == 4)]
     names = [*sources, *(key.label for key in _BEARERS)]
     flow = partial(drawing.ranked_bars, names=names, parts=parts, colours=(GREY, BLUE, RED))
-    borne = [banks[name].to_numpy() for name in ("shareholder_loss", "outside_loss")]
-    top = np.argsort(-(borne[0] + borne[1]), kind="stable")[:_RANKED]
+    borne = [banks[name].to_numpy() for name in _LOSSES]
+    top = np.argsort(-(borne[0] + borne[1]), kind="stable")[: min(_RANKED, np.count_nonzero(borne[0] + borne[1]))]
     largest = partial(
         drawing.ranked_bars,
         names=banks["bank"].iloc[top].tolist(),
@@ -155,9 +157,9 @@ def ensemble(result: Result) -> Chart | None:
     sure = f"{(frequency == 1).sum():,} fail in every network, and {(frequency == 0).sum():,} in none"
     title = "Banks whose fate depends on the network"
     panels.append(Panel(title, draw, "Percent of networks in which it fails", "", drawing.bars_height(len(top)), sure))
-    caption = (
-        f"Each of the {len(result.ensemble):,} networks fits every bank's interbank totals, and meets the same stress."
-    )
+    own_shock = result.headline.get("reverse", {}).get("shown")
+    shock = "the smallest shock that is enough for it" if own_shock else "the same shock"
+    caption = f"Each of the {len(result.ensemble):,} networks fits every bank's interbank totals, and meets {shock}."
     return Chart("ensemble", "How much the unknown network matters", panels, caption=caption, wide=True)
 
 

@@ -84,6 +84,10 @@ def summarize_run(result: Result) -> list[tuple[str, str]]:
         lines.append(("Incomplete", f"{result.manifest['error']} The figures cover the periods before it."))
     if story.shocks:
         lines.append(("Shock" if len(story.shocks) == 1 else "Shocks", story.shock()))
+    if result.manifest["scenario"].get("aggregate_risk"):
+        lines.append(
+            ("Aggregate risk", f"Random shocks arrive in every {story.period}, the same in each case compared.")
+        )
     lines += [story.output(), ("Bank failures", story.failures())]
     lines += [("Deposit insurance", story.insurance()), ("Who bore it", story.who_bore())]
     return lines + [(case_name(case).topic, story.against(case)) for case in story.cases if case != "no-shock"]
@@ -110,7 +114,7 @@ class _Story:
         if stopped_before_shocks(self.result):
             return "Output lost", "Not known: the run stops before any shock has been played out."
         if self.calm is None:
-            why = "" if self.shocks else " There is no shock to measure a loss against."
+            why = "" if self.shocks else " The scenario schedules no shock to measure a loss against."
             return "Output", f"{number(period_output(self.result))} a {self.period} on average.{why}"
         lost = self.calm["output_lost"]
         text = f"{self._share(abs(lost))} in all, against the same seed without the shocks."

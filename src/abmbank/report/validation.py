@@ -87,7 +87,7 @@ def agreement(checks: pd.DataFrame) -> Chart:
     keys = [key for status, key in _STATUSES.items() if (published["status"] == status).any()]
     caption = (
         "Where ours equal the paper's they lie on the diagonal; those scales are logarithmic away from zero. A gap of "
-        "more than three tolerances is drawn at three."
+        "more than three tolerances is drawn at three. A figure that differs has no tolerance."
     )
     return Chart(
         "agreement",

@@ -83,9 +83,10 @@ class Picture {
   /** Shows the state after a round (-1 is before the shock), and the links of the chosen bank, if any. */
   paint(round, chosen, chain) {
     const ended = round === this.period.last && this.period.last === this.period.lastRound;
+    const felt = ({ lender }) => (lender.round < 0 ? round === this.period.last : lender.round <= round);
     const inChain = new Set(chain.map((step) => step.bank));
     const loans = chosen ? [...chosen.claims, ...chosen.debts].filter((loan) => loan.lender.drawn && loan.borrower.drawn) : [];
-    const losses = this.losses.filter((loss) => chosen && (loss.lender === chosen || loss.borrower === chosen) && loss.lender.round <= round);
+    const losses = this.losses.filter((loss) => chosen && (loss.lender === chosen || loss.borrower === chosen) && felt(loss));
     const near = new Set([...inChain, ...[...loans, ...losses].flatMap((edge) => [edge.lender, edge.borrower])]);
     this.period.banks.forEach((bank, index) => {
       const failed = bank.round >= 0 && bank.round <= round;
