@@ -9,7 +9,7 @@ import time
 import numpy as np
 from scipy import sparse
 
-from abmbank.interbank import Books, Links, Terms, clear
+from abmbank.interbank.clearing import Books, Links, Terms, clear
 
 BANKS, LOANS = 1_000_000, 10_000_000
 TOLERANCE = 1e-14

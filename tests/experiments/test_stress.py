@@ -11,8 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import abmbank
 from abmbank.experiments import stress_tables
+from abmbank.interbank.cascade import main_chain
 
-pytestmark = pytest.mark.filterwarnings("ignore:The rule .* ignores collateral")
+pytestmark = pytest.mark.filterwarnings("ignore:The rule .* ignores collateral", "ignore:fail_loss plays no part")
 
 RULES = [
     {"alpha": 0.9, "impact": 0.1},
@@ -217,3 +218,23 @@ def test_a_cascade_explains_each_failure_back_to_the_shock(options):
         assert own["equity_at_failure"] < 0
         assert "Dogwood" in part
         assert options.get("rule") == "debtrank" or max(dict(part.nodes(data="round")).values()) == own["round"]
+
+
+def test_a_chain_under_debtrank_leaves_a_loop_and_starts_at_the_shocked_bank():
+    banks = pd.DataFrame({"bank": [*"ABC"], "assets": 100, "liabilities": [89, 91, 90]})
+    loans = pd.DataFrame({"lender": [*"BBC"], "borrower": [*"ACB"], "amount": [1, 9, 9]})
+    graph = abmbank.cascade(abmbank.stress(banks, loans, shock={"A": 0.05}, rule="debtrank"))
+    assert graph["C"]["B"]["loss"] > graph["A"]["B"]["loss"]
+    assert main_chain(graph, "B") == [("A", "shock"), ("B", "loan")]
+    assert main_chain(graph, "C") == [("A", "shock"), ("B", "loan"), ("C", "loan")]
+
+
+@pytest.mark.parametrize("option", [{"degree": 8}, {"senior": "no"}])
+def test_an_option_that_would_be_ignored_or_misread_is_refused(chain, option):
+    with pytest.raises(abmbank.InputError, match=next(iter(option))):
+        abmbank.stress(*chain, **option)
+
+
+def test_a_loss_for_named_failures_draws_a_warning_if_there_are_none(chain):
+    with pytest.warns(abmbank.ModelWarning, match="fail_loss"):
+        abmbank.stress(*chain, fail_loss=0.5)

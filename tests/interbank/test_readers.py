@@ -203,12 +203,12 @@ def test_the_layout_of_network_risk_measures(read):
         (BANKS, LOANS + "NA,007,5%", "is a percentage"),
         (BANKS, LOANS + "NA,007,1,500", "row 6: more cells than the header"),
         (BANKS, LOANS + 'NA,007,"0,5"', "decimal point, but.*row 6.*decimal comma"),
-        (BANKS, LOANS + "NA,007,$1\nNA,007,€1", r"mixes \$ and €"),
+        (BANKS, LOANS + "NA,007,$1\nNA,007,€1", "mixes EUR and USD"),
         (BANKS, LOANS + '"NA,007,1\nNA,007,1', "row 6: a quotation mark"),
         (BANKS, "lender,borrower,amount,collateral\nNA,007,1,50\nÉté,007,1,31", "row 2, column 'collateral'.*81 in 2"),
         (BANKS, LOANS.replace("amount", "amont"), "no column 'amount'.*mean 'amont'"),
         (BANKS, LOANS.replace("lender,borrower", "from,to"), "neither a list"),
-        (BANKS, "0,1\n1,0", "2 rows of 2 amounts, for 3 banks"),
+        (BANKS, "0,1\n1,0", "2 by 2, for 3 banks"),
         (BANKS, "1,0,0\n0,0,0\n0,0,0", "row 1, column 1: '1' is a loan of a bank to itself"),
         (BANKS, "", "is empty"),
         (BANKS, b"PK\x03\x04 broken", "not an xlsx workbook"),
@@ -277,3 +277,64 @@ def test_long_files_take_a_faster_way_to_the_same_result(read, monkeypatch):
         read(loans=LOANS + "\nNA,007,-1")
     with pytest.raises(InputError, match="row 6: a quotation mark"):
         read(loans=LOANS + 'NA,007,"1')
+
+
+def test_external_columns_come_before_plain_ones(read):
+    banks = pd.DataFrame(BANK_ROWS, columns=["bank", "external_assets", "external_liabilities"])
+    assert_clean(read(banks.assign(assets=9000, liabilities=8000)))
+
+
+@pytest.mark.parametrize("text", [",1,2\n1,0,10\n3,8,0\n", ",3,2,1\n1,0,10,0\n2,0,0,0\n3,0,0,8\n"])
+def test_a_matrix_of_numbered_banks_keeps_its_row_labels_in_pandas(read, text):
+    banks = "bank,assets,liabilities\n1,100,50\n2,80,50\n3,60,50\n"
+    table = pd.read_csv(io.StringIO(text), index_col=0)
+    for loans in text, table, table.rename(columns=int):
+        system = read(banks, loans)
+        assert (system.lending.tolist(), system.borrowing.tolist()) == ([10, 0, 8], [8, 10, 0])
+
+
+def test_the_attributes_of_edges_are_read_like_headers(read):
+    graph = nx.DiGraph([(1.0, 2.0, {"Exposure": 4, "weight": 1, "Collateral": 3, "pledge": 2})])
+    banks = "bank,assets,liabilities\n1,100,50\n2,80,50\n"
+    books = read(banks, graph).books
+    assert (books.amount.tolist(), books.collateral.tolist()) == ([4], [3])
+    assert read(banks, graph, columns={"collateral": "pledge"}).books.collateral.tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("banks", "loans", "reading", "message"),
+    [
+        (
+            BANKS.replace("1250.5", '"1.250,5"').replace("60.25", "60"),
+            "lender,borrower,amount\nNA,007,1.000",
+            {},
+            "two ways",
+        ),
+        (BANKS.replace("3000", "€3000"), LOANS.replace("1200", "$1200"), {}, "mixes EUR and USD"),
+        (BANKS + "Total:,4330.5,2560.25", LOANS, {}, "sum of the other rows"),
+        (BANKS + "Summe,4330.5,2560.25", LOANS, {}, "sum of the other rows"),
+        (BANKS, ",NA\n007,1\n", {"columns": {"collateral": "pledge"}}, "no list was given"),
+        (BANKS, LOANS.replace("lender,borrower,amount", "from,to,value"), {}, "starts with 'from', 'to', 'value'"),
+    ],
+)
+def test_tables_that_do_not_fit_together_are_refused(read, banks, loans, reading, message):
+    with pytest.raises(InputError, match=message):
+        read(banks, loans, **reading)
+
+
+@pytest.mark.parametrize(
+    ("banks", "loans", "message"),
+    [
+        (BANKS + "System,4330.5,2560.25", LOANS, "'System' equals the sum"),
+        (BANKS, LOANS.replace("amount", "amount,Pledged collateral"), "'Pledged collateral' was not read"),
+        ("bank,total assets,total liabilities\nA,9,9\nB,5,5", "lender,borrower,amount", "no bank has any equity"),
+        ("bank,total assets,equity,total liabilities\nA,9,1,9\nB,5,1,4\nC,5,1,2", "lender,borrower,amount", "for 'C'."),
+    ],
+)
+def test_what_may_have_been_misread_draws_a_warning(read, banks, loans, message):
+    with pytest.warns(ModelWarning, match=message):
+        read(banks, loans)
+
+
+def test_a_currencys_sign_and_code_are_one_currency(read):
+    assert_clean(read(BANKS.replace("3000", "€3000"), LOANS.replace("1200", "EUR 1200")))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from abmbank.errors import InputError, ModelWarning
 from abmbank.experiments.saving import ShownResult, save
-from abmbank.experiments.stress_options import Options, bank_names, choose, reading, share, whole
+from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, reading, share, whole
 from abmbank.experiments.stress_tables import Study
 from abmbank.interbank.readers import Source, read_system, read_totals
 from abmbank.interbank.reconstruction import METHODS, Totals
@@ -46,7 +46,7 @@ def stress(
     recovery: float | None = None,
     reconstruct: str | None = None,
     networks: int | None = None,
-    degree: int = 4,
+    degree: int = DEGREE,
     seed: int = 1,
     importance: bool = False,
     reverse: float | None = None,
@@ -108,17 +108,17 @@ def stress(
         alpha=alpha,
         beta=beta,
         impact=impact,
-        senior=bool(senior),
-        mark=bool(mark),
+        senior=senior,
+        mark=mark,
         recovery=recovery,
         reconstruct=reconstruct,
         networks=networks,
         degree=degree,
         seed=seed,
-        importance=bool(importance),
+        importance=importance,
         reverse=reverse,
         rescue=bank_names(rescue),
-        no_collateral=bool(no_collateral),
+        no_collateral=no_collateral,
     )
     said = reading(decimal, encoding, columns)
     sources = {"banks": banks, "loans": loans}
@@ -193,7 +193,7 @@ def reconstruct(
     banks: Source,
     method: str = "max-entropy",
     *,
-    degree: int = 4,
+    degree: int = DEGREE,
     seed: int = 1,
     decimal: str | None = None,
     encoding: str | None = None,

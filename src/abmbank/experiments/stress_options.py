@@ -19,6 +19,7 @@ from abmbank.interbank.sheets import Reading
 from abmbank.interbank.system import BankingSystem
 from abmbank.interbank.tables import shown, warn
 
+DEGREE = 4
 MAX_NETWORKS = 100_000
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -65,6 +66,12 @@ class Options:
             object.__setattr__(self, "networks", whole("networks", self.networks, 1, MAX_NETWORKS))
             if self.reconstruct != "sparse":
                 raise InputError("Only sparse reconstruction draws several networks. Add --reconstruct sparse.")
+        if self.degree != DEGREE and self.reconstruct != "sparse":
+            raise InputError("degree plays a part only in sparse reconstruction. Add --reconstruct sparse.")
+        for name in ("senior", "mark", "importance", "no_collateral"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
+            object.__setattr__(self, name, bool(getattr(self, name)))
         clearing = {"alpha": 1, "beta": 1, "impact": 0, "senior": False, "mark": True, "no_collateral": False}
         for name, neutral in clearing.items():
             if self.rule != "clearing" and getattr(self, name) != neutral:
@@ -80,6 +87,8 @@ class Options:
             warn(f"{count:,} of {len(own):,} banks have a shock of their own, which replaces the common shock.")
         if self.rule != "clearing" and system.books.collateral.any():
             warn(f"The rule {self.rule} ignores collateral.")
+        if self.fail_loss != 1 and not (self.fail or self.importance):
+            warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
         terms = Terms(self.alpha, self.beta, self.impact, self.senior, self.mark)
         if self.rule == "furfine":
             terms = Terms(secured=0.0, recovery=self.recovery or 0.0)

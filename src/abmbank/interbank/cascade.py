@@ -56,16 +56,24 @@ def causes(graph: Cascade, bank: Hashable) -> Cascade:
 def main_chain(graph: Cascade, bank: Hashable) -> list[tuple[Hashable, str]]:
     """Follow the largest loss back from a bank to the first shock.
 
+    Under DebtRank losses go round in loops. A way that ends in one, at a bank with no shock, is given up.
+
     Returns:
         Each bank on the way, with what led to it: "shock" for the first, then "loan" or "fire sale".
     """
     chain: dict[Hashable, str] = {}
+    seen = {bank}
     while True:
         own = graph.nodes[bank]
-        loans = {other: edge["loss"] for other, edge in graph.pred[bank].items() if other not in chain}
+        loans = {other: edge["loss"] for other, edge in graph.pred[bank].items() if other not in seen}
         largest = max(loans.values(), default=0.0)
         sold = sellers(graph, bank) if own.get("fire_sale_loss", 0) > largest else []
+        unhurt = own["round"] != 0 and own.get("shock_loss") == 0
+        if chain and unhurt and not (loans or sold):
+            bank, _ = chain.popitem()
+            continue
         if not (loans or sold) or (own["round"] < 0 and own.get("shock_loss", 0) >= largest):
             return [(bank, "shock"), *reversed(chain.items())]
         chain[bank] = "fire sale" if sold else "loan"
         bank = sold[0] if sold else max(loans, key=loans.__getitem__)
+        seen.add(bank)

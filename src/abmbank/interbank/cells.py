@@ -17,6 +17,7 @@ from abmbank.arrays import Array, Bools, Floats, Ints
 PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 HARD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f]")
 CURRENCY = re.compile(r"[$€£¥₹]|(?<![A-Z])(?:EUR|USD|GBP|CHF|JPY)(?![A-Z])")
+CODES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
 DASHES = ("-", "\u2013", "\u2014")
 """What accountants write for nothing."""
 
@@ -103,7 +104,7 @@ class Spelling:
         marked: For each mark, the cells that contain it.
         empty: Cells that are blank or hold only a dash.
         percent: Cells that end with a percent sign.
-        currencies: The currency signs met.
+        currencies: The currencies met.
     """
 
     def __init__(self, cells: Cells) -> None:
@@ -128,7 +129,7 @@ class Spelling:
 
     def _tidy(self, cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
-        self.currencies.update(CURRENCY.findall(cell))
+        self.currencies.update(CODES.get(sign, sign) for sign in CURRENCY.findall(cell))
         cell = re.sub(r" (?=%)|(?<=[(+-]) | (?=\))", "", CURRENCY.sub("", cell).strip().removeprefix("'"))
         return f"-{cell[1:-1]}" if cell[:1] + cell[-1:] == "()" else cell
 

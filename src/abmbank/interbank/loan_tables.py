@@ -208,6 +208,7 @@ def _split_labels(sheet: Sheet, names: Cells | None) -> tuple[Sheet, Cells | Non
 def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: Problems) -> Loans:
     if not len(sheet.rows) or not sheet.columns:
         raise InputError(f"{sheet.label} is empty. A list with no loans still needs its header.")
+    first_row = [cell for cell in sheet.header or sheet.row(0) if cell]
     sheet, left, top = _split_labels(_without_title(sheet, names), names)
     label, height, width = sheet.label, len(sheet.rows), len(sheet.columns)
     labels = [cells for cells in (left, top) if cells is not None]
@@ -216,8 +217,8 @@ def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: 
     if strangers or not width or not height or (len(labels) < 2 and not height == width == size):
         raise InputError(
             f"{label} is neither a list of loans, whose header has lender, borrower and amount, nor a "
-            f"matrix with a row and a column for each bank: it has {height:,} rows of {width:,} amounts"
-            + (f", under {', '.join(map(shown, top.names()[:5]))}" if top else "")
+            f"matrix with a row and a column for each bank. It starts with {', '.join(map(shown, first_row[:5]))}, "
+            f"and as a matrix it would be {height:,} by {width:,}"
             + (f", for {len(names.data):,} banks." if names else ".")
             + f" In a matrix, write 0 for no loan. In a list, mend the header{reading.offer('--column lender=HEADER')}."
         )

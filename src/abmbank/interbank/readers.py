@@ -1,6 +1,7 @@
 """Banks and loans from files, pandas tables or graphs. docs/stress.md lists the columns and forms."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 
 from abmbank.arrays import Array, Bools, Floats
 from abmbank.errors import InputError, suggestion
+from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Books, Links
 from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
 from abmbank.interbank.network import Network
@@ -26,8 +28,8 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | nx.DiGraph[Any] | A
 
 BANK_COLUMNS: Aliases = {
     "bank": ("bank_name", "bank_id", "name", "id", ""),
-    "assets": ("external_assets", "external_asset"),
-    "liabilities": ("external_liabilities",),
+    "assets": ("external_assets", "external_asset", "assets"),
+    "liabilities": ("external_liabilities", "liabilities"),
     "total_assets": (),
     "total_liabilities": (),
     "equity": ("capital",),
@@ -47,6 +49,8 @@ NETWORK_RISK_MEASURES = {
 }
 """That R package's tables use two of our headers for other things."""
 
+TOTAL_ROW = re.compile(r"(grand ?)?(total[es]?|sum(me|a)?|gesamt|all banks)\b", re.IGNORECASE)
+
 ROUNDING = 1e-9
 """The share of a balance sheet by which sums of the user's figures may miss."""
 
@@ -64,11 +68,11 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
     estimate = loans is None and any(name in table for name in TOTALS)
     needed += [table.require(name) for name in TOTALS if estimate]
     table.mention_near_misses("cash", "shock", *(TOTALS if loans is None else ()))
-    spare = [name for name in ("total_assets", "equity", *TOTALS) if name not in needed]
+    spare = [name for name in ("total_assets", "total_liabilities", "equity", *TOTALS) if name not in needed]
     values = table.numbers(needed, ["cash", "shock", *spare])
 
     size, nothing = len(table.sheet.rows), np.zeros(0, np.int32)
-    _check_names(table, values[needed[0]])
+    _check_names(table, values[needed[0]], values[needed[1]])
     given = Loans(table["bank"], nothing, nothing, np.zeros(0), np.zeros(0), "totals" if estimate else "none")
     if loans is not None:
         try:
@@ -77,6 +81,8 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
             message = str(error)
             problems.add(np.ones(1, bool), lambda _: message)
             problems.check()
+    if given.layout != "list" and (unread := sorted(reading.columns.keys() & LOAN_COLUMNS.keys())):
+        raise InputError(f"--column {unread[0]} names a column of a list of loans, but no list was given.")
     sound = (given.lender >= 0) & (given.borrower >= 0) & (given.amount >= 0)
     lending, borrowing = (
         values[name] if estimate else np.bincount(rows[sound], given.amount[sound], size).astype(float)
@@ -105,7 +111,7 @@ def read_totals(banks: Source, reading: Reading) -> tuple[Array, Floats, Floats]
     problems = Problems()
     table = _open_banks(banks, reading, problems)
     lending, borrowing = table.numbers([table.require(name) for name in TOTALS]).values()
-    _check_names(table, lending)
+    _check_names(table, lending, borrowing)
     problems.check()
     return table["bank"].names(), lending, borrowing
 
@@ -171,13 +177,15 @@ def _as_table(source: Source, what: str) -> Path | pd.DataFrame:
             f"The {what} are a {type(source).__name__}. Give a file name, a pandas DataFrame, or a networkx "
             "DiGraph whose edges point from lender to borrower."
         )
+    names = dict(zip(source, Cells.from_objects(list(source)).names(), strict=True))
     if what == "banks":
-        return pd.DataFrame([data | {"bank": str(node)} for node, data in source.nodes(data=True)])
-    edges = [
-        (str(lender), str(borrower), data.get("amount", data.get("weight")), data.get("collateral"))
-        for lender, borrower, data in source.edges(data=True)
-    ]
-    return pd.DataFrame(edges, columns=list(LOAN_COLUMNS))
+        return pd.DataFrame([data | {"bank": names[node]} for node, data in source.nodes(data=True)])
+    edges = []
+    for lender, borrower, data in source.edges(data=True):
+        sized = any(key(str(name)) in ("amount", *LOAN_COLUMNS["amount"]) for name in data)
+        weight = {} if sized else {"amount": data.get("weight")}
+        edges.append(data | weight | {"lender": names[lender], "borrower": names[borrower]})
+    return pd.DataFrame(edges, columns=None if edges else list(LOAN_COLUMNS))
 
 
 def _holds_banks(sheet: Sheet, reading: Reading) -> bool:
@@ -208,7 +216,7 @@ def _open_banks(source: Source, reading: Reading, problems: Problems) -> Columns
     return table
 
 
-def _check_names(table: Columns, amounts: Floats) -> None:
+def _check_names(table: Columns, *amounts: Floats) -> None:
     names, rows = table["bank"], table.sheet.rows
     first = names.find(names)
     table.flag("bank", names.blank, lambda _: "the bank's name is missing.")
@@ -218,8 +226,12 @@ def _check_names(table: Columns, amounts: Floats) -> None:
         (first != np.arange(len(rows))) & ~names.blank,
         lambda row: f"{shown(names[row])} is listed twice, first in row {rows[first[row]]}.",
     )
-    sums = np.isclose(2 * amounts, np.nansum(amounts), rtol=1e-3, atol=0)
-    sums[sums] = [key(names[row]) in ("total", "totals", "sum", "grandtotal") for row in np.flatnonzero(sums).tolist()]
+    halves = [np.isclose(2 * column, np.nansum(column), rtol=1e-3, atol=0) for column in amounts]
+    sums = halves[0].copy()
+    sums[sums] = [bool(TOTAL_ROW.match(names[row])) for row in np.flatnonzero(sums).tolist()]
+    if len(rows) > 3 and len(amounts) > 1 and amounts[0][-1] > 0 and all(half[-1] for half in halves) and not sums[-1]:
+        last = len(rows) - 1
+        warn(f"{table.where(last, 'bank')}: {shown(names[last])} equals the sum of the others, yet was read as a bank.")
     table.flag(
         "bank",
         sums,
@@ -285,14 +297,19 @@ def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Fl
     label, books = table.sheet.label, system.books
     total = books.cash + books.assets + system.lending
     implied = dict(zip(TOTALS, (system.lending, system.borrowing), strict=True))
-    implied |= {"total_assets": total, "equity": system.equity}
+    implied |= {"total_assets": total, "total_liabilities": total - system.equity, "equity": system.equity}
     for name, stated in spare.items():
-        if (differs := np.abs(stated - implied[name]) > 1e-4 * total).any():
+        differs = np.abs(stated - implied[name]) > 1e-4 * total
+        if name == "total_liabilities":  # Many balance sheets count equity in it.
+            differs &= np.abs(stated - total) > 1e-4 * total
+        if differs.any():
             row = int(differs.argmax())
             warn(
                 f"{table.where(row, name)} has {stated[row]:.10g}, but the other columns and the loans give "
                 f"{implied[name][row]:.10g}, which was used. It differs for {some(system.names, differs)}."
             )
+    if (np.abs(system.equity) <= 1e-4 * total).all():
+        warn(f"{label}: no bank has any equity. If the liabilities include it, take it out, or add a column 'equity'.")
     if (insolvent := system.equity < -TIE * (books.outside + system.borrowing)).any():
         warn(f"{label}: insolvent before the shock, so failing in round 0: {some(system.names, insolvent)}.")
     if system.source == "none":

@@ -41,19 +41,23 @@ FORMATS = "Save it as CSV, TSV, xlsx or Parquet."
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user has said about the files.
+    """What the user has said about the files, and what the tables read so far have shown.
 
     Attributes:
         decimal: The decimal mark, "." or ","; None to tell it from the numbers.
         encoding: The encoding of text files with no byte-order mark; None for UTF-8.
         columns: For a column that abmbank knows, the header that it has in the user's file.
         adjustable: Whether the user has options for saying these things.
+        currencies: The currencies met.
+        marks: The decimal mark of each table, or None where nothing showed it.
     """
 
     decimal: str | None = None
     encoding: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     adjustable: bool = True
+    currencies: set[str] = field(default_factory=set)
+    marks: set[str | None] = field(default_factory=set)
 
     def offer(self, option: str) -> str:
         """Return the end of a message that names an option as another mend."""
@@ -243,6 +247,9 @@ def _from_frame(frame: pd.DataFrame, label: str) -> Sheet:
     counted = isinstance(index, pd.RangeIndex) and index.name is None
     bare = counted and list(map(str, frame.columns)) == list(map(str, range(frame.shape[1])))
     labels = not bare and size == frame.shape[1] and set(index) == set(frame.columns)
+    # A matrix of numbered banks. pandas reads the numbers on top as text, and those on the left as numbers.
+    if all(str(name).isdecimal() for name in frame.columns) and not index.equals(pd.RangeIndex(size)):
+        labels, bare = True, False
     named: list[tuple[object, pd.Series[Any]]] = list(frame.items())
     if labels or index.name is not None or not pd.api.types.is_integer_dtype(index):
         named[:0] = [(name, index.get_level_values(k).to_series()) for k, name in enumerate(index.names)]

@@ -18,7 +18,9 @@ LARGEST = 1e100
 """Products of larger amounts could overflow."""
 
 Aliases = Mapping[str, Sequence[str]]
-"""For each column that a reader knows, the headers that may stand for it, best first."""
+"""For each column that a reader knows, the headers that may stand for it, best first.
+
+Its own name comes first, unless it is listed."""
 
 
 class Problems:
@@ -68,7 +70,7 @@ def match(header: Sequence[str], aliases: Aliases, chosen: Mapping[str, str]) ->
     keys = _keys(header)
     places = {n: keys.index(key(chosen[n])) for n in aliases if n in chosen and key(chosen[n]) in keys}
     for name, spellings in aliases.items():
-        found = [keys.index(k) for k in map(key, (name, *spellings)) if k in keys]
+        found = [keys.index(k) for k in map(key, spellings if name in spellings else (name, *spellings)) if k in keys]
         free = [place for place in found if place not in places.values()]
         if free and name not in chosen:
             places[name] = free[0]
@@ -140,7 +142,7 @@ class Columns:
         """Warn of a header that looks like an optional column, which would otherwise count as zero."""
         for name in optional:
             for cell in self.unused if name not in self else []:
-                if key(cell).startswith(key(name)) or _one_slip(key(cell), key(name)):
+                if key(name) in key(cell) or _one_slip(key(cell), key(name)):
                     warn(
                         f"{self.sheet.label}: column '{cell}' was not read. If it holds the {name}, "
                         f"rename it{self.reading.offer(f'--column {name}=HEADER')}."
@@ -198,8 +200,13 @@ def read_numbers(
     `where` names a cell, given its place in `columns` and its row.
     """
     spellings = [Spelling(cells) for cells in columns]
-    if len(currencies := sorted(set().union(*(s.currencies for s in spellings)))) > 1:
-        raise InputError(f"{sheet.label} mixes {' and '.join(currencies)}. Give all amounts in one currency.")
+    own = set().union(*(s.currencies for s in spellings))
+    reading.currencies.update(own)
+    if len(reading.currencies) > 1:
+        tables = sheet.label + " with the table before it" * (own != reading.currencies)
+        raise InputError(
+            f"{tables} mixes {' and '.join(sorted(reading.currencies))}. Give all amounts in one currency."
+        )
 
     def first(select: Callable[[Spelling], Bools]) -> str | None:
         for k, spelling in enumerate(spellings):
@@ -213,7 +220,9 @@ def read_numbers(
         raise InputError(f"{point}, with a decimal point, but {comma}, with a decimal comma. Use one.")
     mark = "," if comma else "." if point else reading.decimal
     # Programs that separate cells with commas, and Python's own tables, write a decimal point.
-    point_is_usual = mark is None and (sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None))
+    point_is_usual = sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None)
+    point_is_usual &= mark is None and "," not in reading.marks
+    reading.marks.add(mark)
     doubt = first(lambda s: s.fits["."] & s.fits[","] & (s.marked[","] | (s.marked["."] & (not point_is_usual))))
     if doubt and mark is None:
         raise InputError(

@@ -150,7 +150,9 @@ def _reverse(result: Result) -> str:
 def _importance(result: Result, note: str) -> list[tuple[str, str]]:
     table, options = result.importance, result.manifest["options"]
     shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
-    note = ", each on top of the shock above" * bool(shocked or options["fail"]) + note
+    on_top = bool(shocked or options["fail"])
+    note = ", each on top of the shock above" * on_top + note
+    none = "On top of the shock above, no bank's failure" if on_top else "No bank's failure"
     harmful = [
         f"{row['bank']} ({money(row['damage'])}, {count(row['failures'], 'failure')})"
         for row in table[table["damage"] > 0].head(5).to_dict("records")
@@ -158,6 +160,6 @@ def _importance(result: Result, note: str) -> list[tuple[str, str]]:
     fragile = table[table["brought_down"] > 0].sort_values(["vulnerability_rank", "bank"]).head(5)
     exposed = [f"{row['bank']} (by {count(row['brought_down'], 'bank')})" for row in fragile.to_dict("records")]
     return [
-        ("Most damaging", f"{', '.join(harmful)}{note}." if harmful else "No bank's failure harms another."),
-        ("Brought down", f"{', '.join(exposed)}." if exposed else "No bank's failure brings down another."),
+        ("Most damaging", f"{', '.join(harmful)}{note}." if harmful else f"{none} harms another."),
+        ("Brought down", f"{', '.join(exposed)}." if exposed else f"{none} brings down another."),
     ]
