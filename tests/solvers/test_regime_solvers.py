@@ -100,6 +100,9 @@ def test_a_spell_that_outlasts_the_horizon_is_a_failure():
         short.simulate({"shock": [0, 0, -0.005]}, 5)
     assert len(caught.value.finished.values) == 2
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    near = PiecewiseLinear(solution, Constraint("rate", "slack", {}), horizon=4, open_ended=True)
+    with pytest.raises(RegimeError, match="horizon of 4 periods"):
+        near.simulate({"shock": -0.005}, 5)
     with pytest.raises(RegimeError, match="horizon of 60 periods"):
         nonlinear(solution, -0.005)
 

@@ -18,6 +18,9 @@ from abmbank.solvers.first_order import FirstOrder
 from abmbank.solvers.paths import Inputs, Path, whole_paths
 from abmbank.solvers.regimes import MAX_ITERATIONS, TIE, Outcome, RegimeError
 
+FADED = 1e-3
+"""The horizon is too far off to matter if a switch at its last date has this share of the largest effect on today."""
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -49,6 +52,7 @@ class _Responses(NamedTuple):
     today_to_slack: Floats
     tie: float
     max_iterations: int
+    open_ended: bool
 
 
 class PiecewiseLinear:
@@ -61,6 +65,7 @@ class PiecewiseLinear:
         horizon: int = 160,
         tie: float = TIE,
         max_iterations: int = MAX_ITERATIONS,
+        open_ended: bool = False,
     ) -> None:
         """Compute the responses that every period uses.
 
@@ -70,6 +75,8 @@ class PiecewiseLinear:
             horizon: The dates that agents look at. The base regime must hold again by the last.
             tie: A guard above `-tie` leaves the base regime in force.
             max_iterations: Guesses allowed in one period.
+            open_ended: Let the last date be switched after all, where only the first date is kept and the last
+                is too far off to matter. A guard that rests at zero needs this: it switches for ever.
         """
         self.solution, self.constraint, self.horizon = solution, constraint, horizon
         system, size = solution.steady.system, len(solution.transition)
@@ -89,6 +96,7 @@ class PiecewiseLinear:
             to_slack,
             float(tie),
             max_iterations,
+            open_ended and all(np.abs(rows[-1]).max() <= FADED * np.abs(rows).max() for rows in (to_jump, to_slack)),
         )
 
     def plan(self, inputs: Inputs, periods: int, start: Floats | None = None) -> Path:
@@ -100,7 +108,8 @@ class PiecewiseLinear:
         known = whole_paths(solution.steady, inputs, max(periods, self.horizon))
         base = solution.path(known, max(periods, self.horizon), start)
         switched, slack = np.zeros(self.horizon, np.bool_), np.zeros(self.horizon)
-        outcome = _search(self._responses, base[constraint.guard][: self.horizon].copy(), switched, slack)
+        responses = self._responses if periods == 1 else self._responses._replace(open_ended=False)
+        outcome = _search(responses, base[constraint.guard][: self.horizon].copy(), switched, slack)
         if outcome != Outcome.SOLVED:
             raise RegimeError(Outcome(outcome), self.horizon)
         changes = {name: amount * switched for name, amount in constraint.jumps.items()}
@@ -190,7 +199,7 @@ def _search(responses: _Responses, guard: Floats, switched: Bools, slack: Floats
             switched[date] = slack[date] >= 0 if tried[guess, date] else not path[date] >= -responses.tie
             tried[guess + 1, date] = switched[date]
         if _same(switched, tried[guess]):
-            return Outcome.HORIZON.value if switched[-1] else Outcome.SOLVED.value
+            return Outcome.HORIZON.value if switched[-1] and not responses.open_ended else Outcome.SOLVED.value
         for earlier in range(guess):
             if _same(switched, tried[earlier]):
                 return Outcome.CYCLE.value

@@ -274,3 +274,10 @@ def test_users_can_resize_banks_but_not_below_zero():
     model.households[1].share = -1.0
     with pytest.raises(InputError, match="share"):
         model.step()
+
+
+def test_a_run_at_the_threshold_finishes_with_a_warning():
+    with pytest.warns(ModelWarning, match="at the threshold of 0.1"):
+        rows = play(build({"policy.requirement": 0.1}, {"economy": "buffer"} | RECESSION))
+    assert (rows["risky_share"][1:] == 1).all()
+    assert rows["books_residual"].max() < 1e-9

@@ -11,9 +11,12 @@ from scipy import integrate, optimize, stats
 from abmbank.economies.buffer import ECONOMY, expected_welfare, regress, rules, score, solve
 from abmbank.economies.buffer.evaluation import draw_innovations
 from abmbank.economies.buffer.parameters import calibrate, threshold
+from abmbank.economies.buffer.scenario import BufferScenario
 from abmbank.economies.buffer.targets import exact_figures, sampled_figures
-from abmbank.errors import InputError, SolveError
+from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.population.draws import Streams
+from abmbank.scenario.checking import check
+from abmbank.solvers.piecewise import PiecewiseLinear
 
 SHOCKS = {"tfp": -0.015, "investment": 0.285, "risk": 0.0015, "requirement": -0.01}
 
@@ -195,7 +198,8 @@ def test_the_figures_cover_the_targets_and_the_exact_ones_pass(monkeypatch):
         (lambda: solve("cal1", lambda last, now, ahead: max(now.output, 2)), InputError, "arithmetic"),
         (lambda: solve("cal1", {"last_requirement": 1.5}), SolveError, "no stable solution"),
         (lambda: score(solve("cal1", "two-rates")), SolveError, r"in period \d+: .* cycle"),
-        (lambda: solve(requirement=0.1).simulate({"tfp": [0, -0.01]}, 4), SolveError, "period 1: .* horizon"),
+        (lambda: solve(risk_persistence=0.999).simulate({"risk": [0, 0.01]}, 4), SolveError, "period 1: .* horizon"),
+        (lambda: solve(requirement=0.1).impulse_response("tfp", -0.015), SolveError, "horizon"),
         (lambda: solve().simulate({"risk": [0, -0.1]}, 4), SolveError, "period 1: risk would be -0.04"),
         (lambda: solve().simulate({"tfp": np.nan}, 4), InputError, "finite"),
         (lambda: solve().simulate({"tfp": [0.0] * 5}, 4), InputError, "periods"),
@@ -209,3 +213,27 @@ def test_the_figures_cover_the_targets_and_the_exact_ones_pass(monkeypatch):
 def test_refusals(action, error, message):
     with pytest.raises(error, match=message):
         action()
+
+
+def test_at_the_threshold_the_first_episode_does_not_depend_on_the_horizon():
+    model = solve("irf", requirement=0.1)
+    with pytest.warns(ModelWarning, match="at the threshold"):
+        path = model.simulate({"tfp": -0.015}, 30)
+    further = PiecewiseLinear(model.first_order, model.piecewise.constraint, 320, open_ended=True)
+    np.testing.assert_allclose(path.values, further.simulate({"tfp_innovation": -0.015}, 30).values, atol=1e-3)
+    assert np.round(path["risky_banks"]).tolist() == [1] * 21 + [0] * 9
+
+
+@pytest.mark.parametrize(
+    ("requirement", "shock", "size"),
+    [(0.12, "risk", 0.015), (0.15, "risk", 0.05), (0.15, "requirement", -0.06), (0.05, "risk", -0.04)],
+)
+def test_far_from_the_threshold_a_run_finds_the_episode_of_the_exact_solution(requirement, shock, size):
+    keys = {"periods": 10, "policy": {"requirement": requirement}, "shocks": [{"start": 0, "impulse": {shock: size}}]}
+    rows = list(ECONOMY.reference(check(BufferScenario, keys, "test")))
+    model = solve(requirement=requirement)
+    exact = model.impulse_response(shock, size, 10, "nonlinear")
+    assert [row["risky_share"] for row in rows] == np.round(exact["risky_banks"]).tolist()
+    np.testing.assert_allclose([row["output"] for row in rows], exact["output"], rtol=5e-4)
+    with pytest.warns(ModelWarning, match="misses risky quarters"):
+        assert model.impulse_response(shock, size, 10)["risky_banks"].sum() < exact["risky_banks"].sum() - 1

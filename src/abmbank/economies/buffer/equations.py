@@ -38,6 +38,8 @@ SHOCKS = ("tfp", "investment", "risk", "requirement")
 INPUTS = (
     *(f"{shock}_innovation" for shock in SHOCKS),
     *("output_surprise", "added_requirement"),
+    # What the linearized gain from gambling misses. It moves the discount of the book that is not held at rest.
+    "added_gain",
     # The nonlinear method sets the regime. The piecewise-linear one leaves it at rest, and moves the other two.
     *("regime", "switch", "slack"),
 )
@@ -62,8 +64,14 @@ def _private_sector(last: Any, now: Any, ahead: Any, p: Any) -> Equations:
     return {
         "marginal utility (16)": (now.marginal_utility, felicity - p.beta * p.kappa * next_felicity),
         "demand for deposits (17)": (1, liquidity + discounting * now.deposit_rate),
-        "demand for safe equity (18)": (1, discounting * ahead.safe_equity_return + now.safe_discount),
-        "demand for risky equity (19)": (1, discounting * ahead.risky_equity_return + now.risky_discount),
+        "demand for safe equity (18)": (
+            1 + now.regime * now.added_gain,
+            discounting * ahead.safe_equity_return + now.safe_discount,
+        ),
+        "demand for risky equity (19)": (
+            1 - (1 - now.regime) * now.added_gain,
+            discounting * ahead.risky_equity_return + now.risky_discount,
+        ),
         "risky dividends (30)": (last.requirement * now.risky_equity_return, risky_payout),
         "safe dividends (31)": (last.requirement * now.safe_equity_return, safe_payout),
         "return on loans (4)": (

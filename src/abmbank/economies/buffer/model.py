@@ -15,9 +15,9 @@ from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.agents import Bank, CapitalProducer, Household, Insurer, Regulator, RiskyFirm, SafeFirm
 from abmbank.economies.buffer.conditions import announced, starting_state, surprises
 from abmbank.economies.buffer.equations import INPUTS, VARIABLES
-from abmbank.economies.buffer.reference import by_name, capital_error, price_columns
+from abmbank.economies.buffer.reference import capital_error, price_columns
 from abmbank.economies.buffer.scenario import BufferInterbank, BufferScenario
-from abmbank.economies.buffer.solution import Solution
+from abmbank.economies.buffer.solution import Solution, by_name
 from abmbank.economies.economy import Row
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
@@ -64,6 +64,8 @@ class BufferModel(EconomyModel[BufferScenario]):
             self.solution = Solution(self.settings)
         except SolveError as error:
             raise SolveError(f"No equilibrium in period 0: {error}") from None
+        if self.solution.caveat:
+            self.warn_once("threshold", self.solution.caveat)
         self._state, self._surprises = starting_state(self.settings, self.solution), surprises(self.settings)
         shares = lognormal_sizes(counts.households, counts.household_sigma)
         self.households = add("household", Household, counts.households, share=shares)
@@ -275,5 +277,5 @@ class BufferModel(EconomyModel[BufferScenario]):
                 "far",
                 f"investment is {now.investment:.3g}, capital {now.capital:.3g} and its price "
                 f"{now.capital_price:.3g}: too far from the steady state for a linear solution to be accurate. "
-                "Use more banks or smaller shocks, and see linear_residual in the aggregates.",
+                "Use more banks, smaller shocks or a nearer start, and see linear_residual in the aggregates.",
             )

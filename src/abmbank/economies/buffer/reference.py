@@ -1,18 +1,15 @@
 """The representative-agent path of a scenario, and the columns that it shares with the agents."""
 
 from collections.abc import Iterator
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from abmbank.arrays import Floats
 from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.conditions import announced, starting_state, surprises
-from abmbank.economies.buffer.equations import VARIABLES
 from abmbank.economies.buffer.parameters import Parameters
 from abmbank.economies.buffer.scenario import BufferScenario
-from abmbank.economies.buffer.solution import Solution
+from abmbank.economies.buffer.solution import Solution, by_name
 from abmbank.economies.economy import Row
 from abmbank.errors import SolveError
 
@@ -32,11 +29,6 @@ def reference(settings: BufferScenario) -> Iterator[Row]:
         yield dict(zip(columns, values, strict=True))
     if failure is not None:
         raise failure
-
-
-def by_name(values: Floats) -> Any:
-    """Return a namespace of the variables, for one quarter or with a row for each."""
-    return SimpleNamespace(**dict(zip(VARIABLES, values.T if values.ndim > 1 else values.tolist(), strict=True)))
 
 
 def price_columns(now: Any) -> Row:

@@ -1,5 +1,6 @@
 """The representative-agent model under one policy: its steady state, its solvers and its paths."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.equations import INDICATORS, INPUTS, SHOCKS, VARIABLES, OwnRule, steady_values, system
 from abmbank.economies.buffer.parameters import Calibration, threshold
 from abmbank.economies.buffer.scenario import BufferScenario
-from abmbank.errors import InputError, SolveError, suggestion
+from abmbank.errors import InputError, ModelWarning, SolveError, suggestion
 from abmbank.scenario.checking import check
 from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
@@ -26,6 +27,10 @@ from abmbank.solvers.system import SteadyState
 HORIZON = 160
 """Quarters that the piecewise-linear method looks ahead, beyond any announced change of the requirement."""
 NONLINEAR_HORIZON = 300
+KNIFE_EDGE = 1e-5
+"""A requirement closer than this to the threshold, a tenth of a basis point, counts as at it."""
+LEEWAY = 0.001
+"""How far the linearized choice of book may be wrong, as a margin per unit lent: 10 basis points of equity."""
 
 _RANGES = [
     (name, VARIABLES.index(name), 1.0 if name == "requirement" else np.inf)
@@ -43,6 +48,7 @@ class Solution:
         parameters: The parameters.
         steady: The steady state; `steady["capital"]` gives one variable.
         risky_at_rest: Whether banks gamble in it, as they do when the requirement is below the threshold.
+        caveat: What to know about its paths if the requirement is at the threshold; otherwise empty.
     """
 
     def __init__(self, settings: BufferScenario, own_rule: OwnRule | None = None) -> None:
@@ -70,7 +76,14 @@ class Solution:
         if self.risky_at_rest:
             constraint = Constraint("safe_discount", "slack", {"switch": -1.0})
         announced = max((shock.length for shock in settings.shocks if shock.set), default=0)
-        self.piecewise = PiecewiseLinear(self.first_order, constraint, HORIZON + announced)
+        lowest = threshold(p)
+        on_edge = not self._ramsey and abs(requirement - lowest) < KNIFE_EDGE
+        self.piecewise = PiecewiseLinear(self.first_order, constraint, HORIZON + announced, open_ended=on_edge)
+        self.caveat = on_edge * (
+            f"the requirement rests at the threshold of {lowest:.4g}, where banks are indifferent. The least bad luck "
+            "starts gambling, which then comes and goes for ever, and the solver's horizon can decide in which "
+            f"quarters. For a firm answer use a buffer, such as {lowest + 0.001:.4g}."
+        )
 
     def simulate(self, innovations: Mapping[str, ArrayLike], periods: int, start: Floats | None = None) -> Path:
         """Return the piecewise-linear path when every innovation is a surprise.
@@ -80,10 +93,13 @@ class Solution:
             periods: The length of the path.
             start: The variables in the quarter before; by default, the steady state.
         """
-        return self._checked(self.piecewise.simulate(self._inputs(innovations, periods), periods, start))
+        return self._hedged(self.piecewise.simulate(self._inputs(innovations, periods), periods, start))
 
     def advance(self, last: Floats, surprises: Floats, announced: Floats) -> Floats:
         """Return a quarter's variables.
+
+        The gain from gambling is convex, so far from rest its linearization misses episodes. Where it does so by
+        more than `LEEWAY`, the quarter is solved again with the exact gain along the path that keeps the regime.
 
         Args:
             last: Last quarter's.
@@ -95,28 +111,60 @@ class Solution:
         """
         try:
             if len(announced):
-                rest = self.steady.given
-                inputs = {name: np.array([rest[name] + size]) for name, size in zip(INPUTS, surprises, strict=True)}
-                inputs["added_requirement"] = np.append(announced[0] + inputs["added_requirement"], announced[1:])
-                now: Floats = self.piecewise.plan(inputs, 1, last).values[0]
+                now: Floats = self.piecewise.plan(self._known(surprises, announced), 1, last).values[0]
             else:
                 now = self.piecewise.advance(last, surprises)
+            if self._misjudged(_within_ranges(now)):
+                inputs = self._known(surprises, announced)
+                kept = self.first_order.path(inputs, self.piecewise.horizon, last)
+                inputs["added_gain"] = self._gain(kept.values) - (kept["safe_discount"] - kept["risky_discount"])
+                now = _within_ranges(self.piecewise.plan(inputs, 1, last).values[0])
         except RegimeError as error:
             mend = "Use a rule with milder slopes, or a higher requirement."
             if error.outcome is Outcome.HORIZON:
                 lowest = threshold(self.parameters)
                 mend = f"Use a smaller shock, or a requirement further from {lowest:.4g}, where banks are indifferent."
             raise SolveError(f"{error.reason}. {mend}") from None
-        for name, column, ceiling in _RANGES:
-            if not 0 < now[column] < ceiling:
-                raise SolveError(_out_of_range(name, now[column]))
         return now
+
+    def _known(self, surprises: Floats, announced: Floats) -> dict[str, Floats]:
+        rest = self.steady.given
+        inputs = {name: np.array([rest[name] + size]) for name, size in zip(INPUTS, surprises, strict=True)}
+        if len(announced):
+            inputs["added_requirement"] = np.append(announced[0] + inputs["added_requirement"], announced[1:])
+        return inputs
+
+    def _gain(self, values: Floats, added_margin: float = 0.0) -> Any:
+        """Return the gain from gambling per unit of equity, by the exact payouts at these quarters' prices."""
+        p, now = self.parameters, by_name(values)
+        margin = rules.margin(now.expected_return, now.deposit_rate, now.requirement, p.banking_cost) + added_margin
+        risk = p.tau + p.risk_persistence * (now.risk - p.tau)
+        safe, risky = (rules.payout(margin, s, now.capital_price, risk, p.xi) for s in (p.sigma_safe, p.sigma_risky))
+        return p.beta * (risky - safe) / now.requirement
+
+    def _misjudged(self, values: Floats) -> bool:
+        """Say whether banks are safe in a quarter in which they would gamble even with `LEEWAY` to spare."""
+        safe = values[..., VARIABLES.index("risky_banks")] < 0.5
+        return not self._ramsey and bool((safe & (self._gain(values, LEEWAY) > 0)).any())
 
     def foreseen(self, last: Floats, surprises: Floats) -> Floats:
         """Return a quarter's variables if the regime stays at rest. No regime moves output or the shocks."""
         rest, linear = self.steady.values, self.first_order
         now: Floats = rest + linear.transition @ (last - rest) + linear.impact @ surprises
         return now
+
+    def _hedged(self, path: Path) -> Path:
+        """Check a path of the paper's own method, and warn where that method is weak."""
+        if self._misjudged(self._checked(path).values):
+            warnings.warn(
+                "The linearized gain from gambling misses risky quarters this far from rest. A scenario's run "
+                'corrects for that, and impulse_response(..., method="nonlinear") is exact.',
+                ModelWarning,
+                stacklevel=3,
+            )
+        if self.caveat:
+            warnings.warn(f"In this model {self.caveat}", ModelWarning, stacklevel=3)
+        return path
 
     def _checked(self, path: Path) -> Path:
         for name, _, ceiling in _RANGES:
@@ -132,7 +180,7 @@ class Solution:
         `simulate` selects an episode anew each quarter, and so can end it a few quarters sooner.
         """
         if method == "linear":
-            return self._checked(self.piecewise.plan(self._inputs({shock: size}, periods), periods))
+            return self._hedged(self.piecewise.plan(self._inputs({shock: size}, periods), periods))
         if method != "nonlinear":
             raise InputError(f'method is {method!r}, but must be "linear" or "nonlinear".')
         path = self._foresee(self._inputs({shock: size}, periods), max(periods, NONLINEAR_HORIZON))
@@ -194,6 +242,18 @@ def _signal_at_rest(own_rule: OwnRule, values: Mapping[str, float]) -> float:
             f"no max, if or numpy, on these variables: {', '.join(VARIABLES)}."
         ) from error
     return signal
+
+
+def by_name(values: Floats) -> Any:
+    """Return a namespace of the variables, for one quarter or with a row for each."""
+    return SimpleNamespace(**dict(zip(VARIABLES, values.T if values.ndim > 1 else values.tolist(), strict=True)))
+
+
+def _within_ranges(now: Floats) -> Floats:
+    for name, column, ceiling in _RANGES:
+        if not 0 < now[column] < ceiling:
+            raise SolveError(_out_of_range(name, now[column]))
+    return now
 
 
 def _out_of_range(name: str, value: float) -> str:

@@ -1,5 +1,6 @@
 """Our values for the paper's figures in `targets.csv`."""
 
+import warnings
 from collections.abc import Iterator
 from typing import get_args
 
@@ -9,6 +10,7 @@ from abmbank.arrays import Floats
 from abmbank.economies.buffer.evaluation import business_cycle, regress, score
 from abmbank.economies.buffer.parameters import Calibration, calibrate, threshold
 from abmbank.economies.buffer.solution import Solution, solve
+from abmbank.errors import ModelWarning
 from abmbank.progress import task
 from abmbank.solvers.paths import Path
 from abmbank.solvers.regimes import RegimeError
@@ -41,7 +43,9 @@ def exact_figures() -> dict[str, float]:
 def sampled_figures(seed: int) -> dict[str, float]:
     """Compute the scores of Tables 8 to 10."""
     values, policies = {}, list(_policies())
-    with task("Scoring capital rules", len(policies)) as advance:
+    with task("Scoring capital rules", len(policies)) as advance, warnings.catch_warnings():
+        # The paper's scores share the weakness of its method.
+        warnings.filterwarnings("ignore", "The linearized gain", ModelWarning)
         for calibration, rule, buffer in policies:
             result = score(solve(calibration, rule, 0.1 + buffer / 1e4), seed=seed, mean_matched=True)
             values[f"score.{calibration}.{rule}.{buffer}.quarters"] = result.risky_quarters
