@@ -56,6 +56,8 @@ def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> li
 
     `work` should spend its time in kernels or numpy, and must not itself call `over_chunks`.
     """
+    if 0 < size <= chunk:
+        return [work(slice(0, size))]
     slices = [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
     threads = thread_count() if len(slices) > 2 else 1
     if threads == 1:

@@ -8,11 +8,11 @@ and the rest from the central bank, against its claims on firms. For any network
 All these debts pay one rate, so the network changes nothing until a bank fails.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from abmbank.arrays import Floats, Ints
+from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
 from abmbank.economies.banks import Layout
 from abmbank.interbank.clearing import Books, Links, Terms, clear
@@ -53,13 +53,13 @@ class InterbankMarket:
         self._settings, self._network, self._names = settings, network, layout.names
         # A bank with no neighbours gets its deposits back from the public, and borrows from the central bank.
         self._isolated = np.bincount(network.borrower, minlength=network.size) == 0
-        self._from_banks = np.where(self._isolated, 0.0, settings.share)
-        self._central = np.flatnonzero(self._from_banks < 1)
+        from_banks = np.where(self._isolated, 0.0, settings.share)
+        self._central = np.flatnonzero(from_banks < 1)
         # The central bank lends as one more node, which owes nothing and so never fails.
         lender = np.append(network.lender, np.full(len(self._central), network.size)).astype(np.int32)
         self._borrower = np.append(network.borrower, self._central).astype(np.int32)
         self._links = Links(network.size + 1, lender, self._borrower)
-        self._weight = np.append(settings.share * network.weight, 1 - self._from_banks[self._central])
+        self._weight = np.append(settings.share * network.weight, 1 - from_banks[self._central])
         self._secured = np.append(np.full(len(network.lender), settings.secured), np.ones(len(self._central)))
 
     def settle(
@@ -83,19 +83,13 @@ class InterbankMarket:
             recovery: The share of a failed bank's assets that liquidation recovers.
         """
         settings, size, loans = self._settings, self._network.size, len(self._network.lender)
-        amount, collateral, from_neighbours = np.empty(len(self._weight)), np.empty(len(self._weight)), np.zeros(size)
+        amount, collateral = np.empty((2, len(self._weight)))
         _size_loans(self._borrower, self._weight, self._secured, outflow, pledged, amount, collateral)
-        _add_flows(self._links.lender, self._borrower, self._network.weight, outflow, from_neighbours)
-        inflow = from_neighbours + np.where(self._isolated, outflow, 0.0)
-        claims, debt = settings.share * from_neighbours, self._from_banks * outflow
-        deposits = deposits - outflow + inflow
-        books = Books(
-            cash=np.append(inflow - claims, 0.0),
-            assets=np.append(assets, 0.0),
-            outside=np.append(deposits, 0.0),
-            amount=amount,
-            collateral=collateral,
-        )
+        # One more column, of zeros, is the central bank's.
+        positions = np.zeros((6, size + 1))
+        cash, held, outside, claims, debt, central_debt = positions
+        _add_flows(self._links.lender, self._borrower, self._network.weight, outflow, cash)
+        _fund(assets, deposits, outflow, self._isolated, settings.share, positions)
         terms = Terms(
             alpha=recovery,
             impact=settings.impact,
@@ -104,29 +98,35 @@ class InterbankMarket:
             guaranteed=settings.guaranteed,
             secured=self._secured,
         )
-        cleared = clear(self._links, books, terms)
-        central_loss = np.zeros(size)
-        central_loss[self._central] = books.amount[loans:] - cleared.paid[loans:]
-        banks = _without_central_bank(cleared, size, loans)
-        settlement = replace(
-            banks,
-            assets=expected,
-            outside=deposits + outflow - debt,
-            equity_before=banks.equity_before + expected - assets,
-            shock_loss=expected - assets,
-            outside_loss=banks.outside_loss + central_loss,
-            names=self._names,
-        )
+        cleared = clear(self._links, Books(cash, held, outside, amount, collateral), terms)
+        record = {name: getattr(cleared, name)[:size] for name in _PER_BANK}
+        record |= {name: getattr(cleared, name)[:loans] for name in _PER_LOAN}
+        insurance, central_loss = float(cleared.outside_loss.sum()), amount[loans:] - cleared.paid[loans:]
+        record["outside_loss"][self._central] += central_loss
+        record["assets"], record["shock_loss"] = expected, expected - assets
+        record["equity_before"] += record["shock_loss"]
+        record["outside"] = outside[:size] + central_debt[:size]
         return Settled(
-            settlement,
-            deposits,
-            claims,
-            debt,
-            central_bank_debt=outflow - debt,
-            insurance=float(banks.outside_loss.sum()),
+            Settlement(**record, names=self._names),
+            outside[:size],
+            claims[:size],
+            debt[:size],
+            central_debt[:size],
+            insurance=insurance,
             central_bank_loss=float(central_loss.sum()),
-            liquidation=float(banks.liquidation_cost.sum() + banks.markdown.sum()),
+            liquidation=float((record["liquidation_cost"] + record["markdown"]).sum()),
         )
+
+
+@kernel
+def _fund(assets: Floats, deposits: Floats, outflow: Floats, isolated: Bools, share: float, out: Floats) -> None:
+    """Fill in reserves, assets, deposits, claims and the two debts. The first row enters as the inflows."""
+    for bank in range(len(assets)):
+        inflow = out[0, bank] + isolated[bank] * outflow[bank]
+        claims, debt = share * out[0, bank], 0.0 if isolated[bank] else share * outflow[bank]
+        out[0, bank], out[1, bank] = inflow - claims, assets[bank]
+        out[2, bank], out[3, bank] = deposits[bank] - outflow[bank] + inflow, claims
+        out[4, bank], out[5, bank] = debt, outflow[bank] - debt
 
 
 @kernel
@@ -146,10 +146,3 @@ def _add_flows(lender: Ints, borrower: Ints, weight: Floats, outflow: Floats, in
 
 _PER_LOAN = ("lender", "borrower", "amount", "collateral", "paid", "loss")
 _PER_BANK = tuple(field.name for field in fields(Settlement) if field.name not in (*_PER_LOAN, "names", "types"))
-
-
-def _without_central_bank(cleared: Settlement, size: int, loans: int) -> Settlement:
-    return Settlement(
-        **{name: getattr(cleared, name)[:size] for name in _PER_BANK},
-        **{name: getattr(cleared, name)[:loans] for name in _PER_LOAN},
-    )

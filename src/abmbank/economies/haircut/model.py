@@ -6,7 +6,7 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.haircut import people, rules
+from abmbank.economies.haircut import books, people, rules
 from abmbank.economies.haircut.agents import (
     Bank,
     BondFirm,
@@ -131,7 +131,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             capital = self._owners @ self.investors["capital"]
         gamma = p.gamma + self.banks["gamma_gap"]
         custom = self.banks.overriding("choose_leverage")
-        lowest, highest = gamma.min(), gamma.max()
+        lowest, highest = float(gamma.min()), float(gamma.max())
         if not 0 < lowest <= highest <= 1:
             raise InputError(f"With their gamma_gap, banks' gamma runs from {lowest} to {highest}; keep it in (0, 1].")
         alike = not custom and lowest == highest
@@ -145,7 +145,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
 
         def lending(capacity: float) -> float:
             if alike:
-                return investor_capital * rules.leverage_limit(float(gamma[0]), capacity)
+                return investor_capital * rules.leverage_limit(lowest, capacity)
             return float((capital * leverage(capacity)).sum())
 
         prices = clear_markets(p, household_capital + investor_capital, self.central_bank.haircut, lending)
@@ -206,8 +206,6 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             payout=np.maximum(record.equity_after, 0.0),
             default_round=record.default_round,
         )
-        self.central_bank.loans = float(self.banks["central_bank_debt"].sum())
-        self.central_bank.reserves = float(self.banks["reserves"].sum())
         self.central_bank.loss = settled.central_bank_loss
         return settled
 
@@ -253,24 +251,23 @@ class HaircutModel(EconomyModel[HaircutScenario]):
     def _report(self, lending: _Lending, settled: Settled, made: float, used: float) -> Row:
         """Add up the banks' books, and check them against everybody else's."""
         p, prices, banks = self.conditions.known, lending.prices, self.banks
-        credit, deposits = float(banks["loans"].sum()), float(banks["deposits"].sum())
+        sector = books.add_up(banks)
+        self.central_bank.loans, self.central_bank.reserves = sector.central_bank_debt, sector.reserves
         bonds, equity = float(self.bond_firms["bonds"].sum()), prices.rental_rate * lending.investor_capital
         wages = prices.wage_loan * p.labour_loan + prices.wage_bond * p.labour_bond
-        assets = banks["loans"] + banks["interbank_claims"] + banks["reserves"]
-        debts = banks["deposits"] + banks["interbank_debt"] + banks["central_bank_debt"]
         hired = self.loan_firms["capital"].sum() + self.bond_firms["capital"].sum()
         gaps = (
             made - used,
-            np.abs(assets - debts - banks["equity"]).sum(),
-            (banks["interbank_claims"] - banks["interbank_debt"]).sum(),
-            self.central_bank.loans - self.central_bank.reserves,
-            deposits + bonds - prices.rental_rate * lending.household_capital - wages,
-            banks["equity"].sum() - equity,
+            sector.imbalance,
+            sector.interbank_claims - sector.interbank_debt,
+            sector.central_bank_debt - sector.reserves,
+            sector.deposits + bonds - prices.rental_rate * lending.household_capital - wages,
+            sector.equity - equity,
             prices.rental_rate * (hired - lending.household_capital - lending.investor_capital),
             prices.wage_loan * (self.loan_firms["labour"].sum() - p.labour_loan),
         )
         low, high = p.a_low * prices.loan_unit, p.a_high * prices.loan_unit
-        deviating = float(rules.would_deviate(lending.leverage, p.eta, low, high, prices.safe).sum()) / len(banks)
+        deviating = books.deviating_share(lending.leverage, p.eta, low, high, prices.safe)
         if deviating:
             self.warn_once(
                 "deviation",
@@ -278,7 +275,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
                 "leverage (Lemma 3), yet lend up to their limit (Lemma 6). See deviating_share in the aggregates.",
             )
         return price_columns(p, prices) | {
-            "credit": credit,
+            "credit": sector.loans,
             "default_rate": np.count_nonzero(banks["default_round"] >= 0) / len(banks),
             "deposit_insurance": settled.insurance,
             "central_bank_loss": settled.central_bank_loss,
@@ -288,11 +285,11 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             "household_capital": lending.household_capital,
             "investor_capital": lending.investor_capital,
             "haircut": self.central_bank.haircut,
-            "leverage": credit / equity,
+            "leverage": sector.loans / equity,
             "equity_return": float(banks["payout"].sum()) / equity,
-            "deposits": deposits,
+            "deposits": sector.deposits,
             "bonds": bonds,
-            "liquidity_need": float((settled.debt + settled.central_bank_debt).sum()) / p.policy_rate,
+            "liquidity_need": sector.interbank_debt + sector.central_bank_debt,
             "deviating_share": deviating,
             "macro_state": self.conditions.macro_state,
         }

@@ -66,16 +66,18 @@ def leverage_limit(gamma: X, capacity: float) -> X:
     return gamma / (gap * (gap > 0) + 1e-100)
 
 
-def equity_value(leverage: X, loan_return: float, safe: float) -> X:
+@rule
+def equity_value(leverage: float, loan_return: float, safe: float) -> float:
     """Return what is left per unit of equity when depositors are paid (equation (15), before its floor)."""
     return (loan_return - safe) * leverage + safe
 
 
-def would_deviate(leverage: X, eta: float, loan_low: float, loan_high: float, safe: float) -> Floats:
-    """Return 1 for a bank that would expect more with no leverage at all, and otherwise 0 (Lemma 3)."""
-    lucky, unlucky = (np.maximum(equity_value(leverage, loan, safe), 0) for loan in (loan_high, loan_low))
+@rule
+def would_deviate(leverage: float, eta: float, loan_low: float, loan_high: float, safe: float) -> bool:
+    """Say whether a bank would expect more with no leverage at all (Lemma 3)."""
+    lucky, unlucky = equity_value(leverage, loan_high, safe), equity_value(leverage, loan_low, safe)
     unlevered = eta * loan_high + (1 - eta) * loan_low
-    return np.where(eta * lucky + (1 - eta) * unlucky < unlevered - TIE * safe * leverage, 1.0, 0.0)
+    return eta * max(lucky, 0.0) + (1 - eta) * max(unlucky, 0.0) < unlevered - TIE * safe * leverage
 
 
 def _sector_ratio(p: Parameters, loan_productivity: float) -> float:
