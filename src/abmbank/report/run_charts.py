@@ -16,7 +16,7 @@ from abmbank.report.words import plural, scale_of, sentence_case, shortened, spa
 from abmbank.results.result import Result
 
 AGENTS = Key("Agents", BLUE)
-REFERENCE = Key("Reference: the paper's representative agents", INK, "--")
+REFERENCE = Key("Representative-agent reference", INK, "--")
 _CALM = Key("Agents without the shocks", GREY, ":")
 _WORDS = {"sel": "stressed expected loss"}
 """Columns of agents whose names are not words."""
@@ -83,8 +83,8 @@ def aggregates(result: Result, series: str | Sequence[str] | None = None) -> Cha
         label, unit = economy["series"][name]["label"], economy["series"][name]["unit"]
         panels.append(time.panel(label, scale_of(unit)[1], partial(draw_series, name=name, unit=unit, paths=paths)))
     caption = (
-        "The reference is the paper's own model under the same aggregate shocks. The agents differ from it by their "
-        "own luck, and by whatever the paper leaves out, such as contagion."
+        "The representative-agent reference meets the same aggregate shocks. The agents differ from it by their own "
+        "luck, and by whatever it leaves out, such as contagion."
     )
     keys = [key for table, key in paths if len(table)] + time.keys
     return Chart("aggregates", "The agents against the reference", panels, keys, caption)

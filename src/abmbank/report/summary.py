@@ -154,11 +154,11 @@ class _Story:
         if "incidence" in self.result.tables:
             sums = self.result.incidence.groupby("agent_type", sort=False).sum()
             change = sums["consumption"] - sums["consumption_no_shock"] + sums["wealth"] - sums["wealth_no_shock"]
-            parts = (
+            parts = listed(
                 f"{plural(str(name))} {'gained' if gap > 0 else 'lost'} {self._percent(abs(gap))}"
                 for name, gap in change.items()
             )
-            text += f" In consumption plus final wealth, on the same scale, {listed(parts)} through the shocks."
+            text += f" Through the shocks, {parts} of one {self.period}'s output, in consumption plus final wealth."
         return text
 
     def against(self, case: str) -> str:

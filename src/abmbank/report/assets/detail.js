@@ -2,7 +2,8 @@
 
 const LISTED = 6;
 const note = (text) => html("p", { class: "caption" }, text);
-const cell = (value, field) => html("td", field ? { "data-field": field } : {}, typeof value === "number" ? amount(value) : value);
+const cell = (value, field) =>
+  html("td", field ? { "data-field": field } : {}, typeof value === "number" ? amount(value) : value);
 
 class Detail {
   constructor(period, choose) {
@@ -11,7 +12,9 @@ class Detail {
   }
 
   show(bank, chain) {
-    const parts = bank ? [...this.heading(bank), ...this.waterfall(bank), ...this.path(chain), ...this.books(bank)] : this.invitation();
+    const parts = bank
+      ? [...this.heading(bank), ...this.waterfall(bank), ...this.path(chain), ...this.books(bank)]
+      : this.invitation();
     byId("detail").replaceChildren(...parts.filter(Boolean));
     byId("detail").scrollTop = 0;
   }
@@ -31,19 +34,31 @@ class Detail {
     const hints = [
       ["The largest failure", largest(failures)],
       ["The largest failure by contagion", largest(failures.filter((bank) => bank.round > 0))],
-      ["A failure of the last round", this.period.last > 1 && largest(failures.filter((bank) => bank.round === this.period.last))],
+      [
+        "A failure of the last round",
+        this.period.last > 1 && largest(failures.filter((bank) => bank.round === this.period.last)),
+      ],
       ["The largest survivor", largest(banks.filter((bank) => bank.round < 0))],
     ];
     return [
       html("h3", {}, "Choose a bank"),
-      html("p", {}, "Click one in the picture or the table, or search for it, to see what it lost and why. Some places to start:"),
+      html(
+        "p",
+        {},
+        "Click one in the picture or the table, or search for it, to see what it lost and why. Some places to start:",
+      ),
       ...hints.map(([text, bank]) => bank && html("p", {}, `${text}: `, this.link(bank))),
     ];
   }
 
   heading(bank) {
     const kind = bank.label === bank.name && bank.type !== "bank" ? `Type: ${bank.type}. ` : "";
-    let fate = bank.round < 0 ? "Survived." : bank.round ? `Failed by contagion in round ${whole(bank.round)}.` : "Failed alone, in round 0.";
+    let fate =
+      bank.round < 0
+        ? "Survived."
+        : bank.round
+          ? `Failed by contagion in round ${whole(bank.round)}.`
+          : "Failed alone, in round 0.";
     if (bank.round >= 0 && bank.equity_left >= 0) fate += " It was wound up with equity left.";
     if (bank.round >= 0 && bank.equity_before < 0) fate += " It was insolvent before the shock.";
     return [html("h3", {}, html("bdi", {}, bank.label)), html("p", { id: "fate" }, kind + fate)];
@@ -66,7 +81,13 @@ class Detail {
       const bar = html("i", { class: value < 0 ? (total ? "alone" : "flow") : "kept" });
       Object.assign(bar.style, { left: `${at(Math.min(from, to))}%`, width: `${Math.abs(at(to) - at(from))}%` });
       const track = html("div", { class: "track" }, bar, html("i", { class: "zero", style: `left:${at(0)}%` }));
-      return html("tr", { class: total ? "total" : "" }, html("td", { class: "text" }, ...words), html("td", { "aria-hidden": true }, track), cell(value, field));
+      return html(
+        "tr",
+        { class: total ? "total" : "" },
+        html("td", { class: "text" }, ...words),
+        html("td", { "aria-hidden": true }, track),
+        cell(value, field),
+      );
     };
     const failed = bank.round >= 0;
     return [
@@ -78,7 +99,9 @@ class Detail {
         ...steps.map((step, index) => row(step.words, levels[index], levels[index + 1], -step.loss, step.field)),
         row([failed ? "Equity at failure" : "Equity left"], 0, bank.equity_left, bank.equity_left, "equity_left", true),
       ),
-      note(`Amounts are in ${unit}.${bank.outside_loss > 0 ? ` Its depositors and other outside creditors, or their insurer, lose ${amount(bank.outside_loss)}.` : ""}`),
+      note(
+        `Amounts are in ${unit}.${bank.outside_loss > 0 ? ` Once it is wound up, its outside creditors, or their insurer, lose ${amount(bank.outside_loss)}.` : ""}`,
+      ),
     ];
   }
 
@@ -88,7 +111,8 @@ class Detail {
       if (!bank.drawn) return " did not pay in full. It is not drawn, so the path stops here.";
       const fate = bank.round < 0 ? "survived" : `failed in round ${whole(bank.round)}`;
       if (how === "loan") return ` lost ${amount(loss)} lending to it, and ${fate}.`;
-      if (how === "sale") return ` lost ${amount(loss)} in the fire sales, where that bank was the largest seller, and ${fate}.`;
+      if (how === "sale")
+        return ` lost ${amount(loss)} in the fire sales, where that bank was the largest seller, and ${fate}.`;
       return bank.shock_loss > 0 ? ` lost ${amount(bank.shock_loss)} on its own assets, and ${fate}.` : ` ${fate}.`;
     };
     const item = (step, place) => {
@@ -98,7 +122,9 @@ class Detail {
     return [
       html("h4", {}, "The path from the first shock"),
       html("ol", { id: "path" }, ...chain.flatMap(item)),
-      note(`At each step it follows the largest loss.${chain.length > LONG_CHAIN ? ` Of its ${whole(chain.length)} steps, the first and last ten are listed.` : ""}`),
+      note(
+        `At each step it follows the largest loss.${chain.length > LONG_CHAIN ? ` Of its ${whole(chain.length)} steps, the first and last ten are listed.` : ""}`,
+      ),
     ];
   }
 
@@ -107,12 +133,21 @@ class Detail {
       return [
         html("h4", {}, "Balance sheet"),
         html("p", {}, `Its own assets, outside the network, were ${amount(bank.assets)}.`),
-        note(`The rest of its books, its collateral and its other counterparties were not saved for this ${DATA.periodName}.`),
+        note(
+          `The rest of its books, its collateral and its other counterparties were not saved for this ${DATA.periodName}.`,
+        ),
       ];
     }
     const side = (title, fields) => [
-      html("tr", { class: "total" }, html("td", { class: "text" }, title), cell(sum(Object.keys(fields), (field) => bank[field]))),
-      ...Object.entries(fields).map(([field, words]) => html("tr", {}, html("td", { class: "text" }, `\u2003${words}`), cell(bank[field], field))),
+      html(
+        "tr",
+        { class: "total" },
+        html("td", { class: "text" }, title),
+        cell(sum(Object.keys(fields), (field) => bank[field])),
+      ),
+      ...Object.entries(fields).map(([field, words]) =>
+        html("tr", {}, html("td", { class: "text" }, `\u2003${words}`), cell(bank[field], field)),
+      ),
     ];
     return [
       html("h4", {}, "Balance sheet before the shock"),
@@ -120,10 +155,24 @@ class Detail {
         "table",
         { id: "books" },
         ...side("Assets", { assets: "Own assets", interbank_assets: "Loans to banks", cash: "Cash and reserves" }),
-        ...side("Debts and equity", { liabilities: "Deposits and other outside debt", interbank_liabilities: "Loans from banks", equity_before: "Equity" }),
+        ...side("Debts and equity", {
+          liabilities: "Deposits and other outside debt",
+          interbank_liabilities: "Loans from banks",
+          equity_before: "Equity",
+        }),
       ),
-      ...this.counterparties("borrower", bank.claims, bank.lent, `It lent ${amount(bank.interbank_assets)}, and held ${amount(bank.held)} in collateral.`),
-      ...this.counterparties("lender", bank.debts, bank.borrowed, `It owed ${amount(bank.interbank_liabilities)}, and pledged ${amount(bank.pledged)} in collateral.`),
+      ...this.counterparties(
+        "borrower",
+        bank.claims,
+        bank.lent,
+        `It lent ${amount(bank.interbank_assets)}, and held ${amount(bank.held)} in collateral.`,
+      ),
+      ...this.counterparties(
+        "lender",
+        bank.debts,
+        bank.borrowed,
+        `It owed ${amount(bank.interbank_liabilities)}, and pledged ${amount(bank.pledged)} in collateral.`,
+      ),
     ];
   }
 
@@ -131,13 +180,30 @@ class Detail {
     const title = html("h4", {}, `Its ${role}s`);
     if (!count) return [title, html("p", {}, "None.")];
     const listed = [...loans].sort((a, b) => b.unpaid - a.unpaid || b.amount - a.amount).slice(0, LISTED);
-    const head = html("tr", {}, html("th", { class: "text" }, sentenceCase(role)), ...["Due", "Collateral", "Unpaid in the end"].map((text) => html("th", {}, text)));
-    const rows = listed.map((loan) => html("tr", {}, html("td", { class: "text" }, this.link(loan[role])), cell(loan.amount), cell(loan.collateral), cell(loan.unpaid)));
+    const head = html(
+      "tr",
+      {},
+      html("th", { class: "text" }, sentenceCase(role)),
+      ...["Due", "Collateral", "Unpaid in the end"].map((text) => html("th", {}, text)),
+    );
+    const rows = listed.map((loan) =>
+      html(
+        "tr",
+        {},
+        html("td", { class: "text" }, this.link(loan[role])),
+        cell(loan.amount),
+        cell(loan.collateral),
+        cell(loan.unpaid),
+      ),
+    );
     return [
       title,
       html("p", {}, totals),
       html("table", { id: `${role}s` }, html("thead", {}, head), html("tbody", {}, ...rows)),
-      count > listed.length && note(`And ${counted(count - listed.length, "more loan")}. Those with most unpaid come first, then the largest.`),
+      count > listed.length &&
+        note(
+          `And ${counted(count - listed.length, "more loan")}. Those with most unpaid come first, then the largest.`,
+        ),
     ];
   }
 }

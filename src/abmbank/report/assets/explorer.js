@@ -6,7 +6,11 @@ let picture, detail, table;
 function showPeriod(number) {
   const name = state.chosen?.name;
   const period = (state.period = openPeriod(DATA.periods.find((entry) => entry.period === number)));
-  [picture, detail, table] = [new Picture(period, choose), new Detail(period, choose), new FailureTable(period, choose)];
+  [picture, detail, table] = [
+    new Picture(period, choose),
+    new Detail(period, choose),
+    new FailureTable(period, choose),
+  ];
   byId("period").value = number;
   byId("round").max = period.last;
   byId("round").parentElement.hidden = !period.failed;
@@ -17,7 +21,9 @@ function showPeriod(number) {
   byId("failures-block").hidden = !period.failed;
   byId("failures-title").textContent = DATA.periodName ? `Failures in ${DATA.periodName} ${number}` : "Failures";
   byId("failures-note").textContent =
-    (period.failures.length < period.failed ? `${whole(period.failures.length)} of ${whole(period.failed)}; defaults.csv has them all. ` : "") +
+    (period.failures.length < period.failed
+      ? `${whole(period.failures.length)} of ${whole(period.failed)}; defaults.csv has them all. `
+      : "") +
     `Amounts are in ${unit}, and own assets leave out loans to banks. A bank's three losses are as they stood when it failed. Click a heading to sort.`;
   state.round = period.last;
   choose(period.banks.find((bank) => bank.name === name) ?? null);
@@ -28,17 +34,27 @@ function coverage(period) {
   const missing = period.failed - period.failures.length;
   const sentences = [];
   if (!period.whole) {
-    sentences.push(`For this ${DATA.periodName} the run kept only the failed banks and their losses. To see survivors and whole balance sheets, run again with --set "output.snapshots=[${period.period}]".`);
-    if (missing) sentences.push(`The ${whole(period.failures.length)} failures that matter most are drawn, and ${whole(missing)} are left out.`);
+    sentences.push(
+      `For this ${DATA.periodName} the run kept only the failed banks and their losses. To see survivors and whole balance sheets, run again with --set "output.snapshots=[${period.period}]".`,
+    );
+    if (missing)
+      sentences.push(
+        `The ${whole(period.failures.length)} failures that matter most are drawn, and ${whole(missing)} are left out.`,
+      );
   } else if (period.banks.length < DATA.banks) {
     const out = DATA.banks - period.banks.length;
-    sentences.push(`The ${whole(period.banks.length)} banks that matter most to the cascade are drawn. ${whole(out)} are left out, of which ${whole(missing)} failed.`);
+    sentences.push(
+      `The ${whole(period.banks.length)} banks that matter most to the cascade are drawn. ${whole(out)} are left out, of which ${whole(missing)} failed.`,
+    );
   } else {
     sentences.push(DATA.banks > 1 ? `All ${whole(DATA.banks)} banks are drawn.` : "There is one bank.");
   }
   if (period.last < period.lastRound) sentences.push(`The cascade goes on to round ${whole(period.lastRound)}.`);
   if (period.failed) sentences.push(`Lines show the largest losses, up to ${LISTED} for each bank.`);
-  if (DATA.periodsLeftOut) sentences.push(`To keep the file small, the list omits the ${counted(DATA.periodsLeftOut, DATA.periodName)} with the fewest failures.`);
+  if (DATA.periodsLeftOut)
+    sentences.push(
+      `To keep the file small, the list omits the ${counted(DATA.periodsLeftOut, DATA.periodName)} with the fewest failures.`,
+    );
   return sentences.join(" ");
 }
 
@@ -46,14 +62,21 @@ function status({ period, round }) {
   if (!period.failed) return "No bank fails.";
   if (round < 0) return "Before the shock: no bank has failed.";
   const [now, soFar] = [period.counts[round], sum(period.counts.slice(0, round + 1), (count) => count)];
-  const total = round === period.lastRound ? `The cascade ends: ${whole(soFar)} of ${whole(DATA.banks)} have failed.` : `So far ${whole(soFar)} of ${whole(DATA.banks)}.`;
+  const total =
+    round === period.lastRound
+      ? `The cascade ends: ${whole(soFar)} of ${whole(DATA.banks)} have failed.`
+      : `So far ${whole(soFar)} of ${whole(DATA.banks)}.`;
   return `Round ${whole(round)}: ${counted(now, "bank")} ${now === 1 ? "fails" : "fail"} ${round ? "by contagion" : "alone"}. ${total}`;
 }
 
 function paint() {
   const { period, round, chosen, chain } = state;
   const reached = chosen && (chosen.round < 0 ? round === period.last : chosen.round <= round);
-  picture.paint(round, chosen, reached || !chosen ? chain : chain.filter(({ bank }) => bank.round >= 0 && bank.round <= round));
+  picture.paint(
+    round,
+    chosen,
+    reached || !chosen ? chain : chain.filter(({ bank }) => bank.round >= 0 && bank.round <= round),
+  );
   table.paint(round, chosen);
   byId("round").value = round;
   byId("round").ariaValueText = round < 0 ? "Before the shock" : `Round ${round}`;
@@ -98,13 +121,15 @@ function find(typed) {
     (bank) => String(bank.name).toLowerCase() === wanted || bank.label.toLowerCase() === wanted,
   ];
   // A part of a name will do, unless the bank asked for may be one of those left out.
-  if (banks.length === DATA.banks) tests.push((bank) => typeof bank.name === "string" && bank.name.toLowerCase().includes(wanted));
+  if (banks.length === DATA.banks)
+    tests.push((bank) => typeof bank.name === "string" && bank.name.toLowerCase().includes(wanted));
   const match = wanted ? tests.map((test) => banks.find(test)).find(Boolean) : null;
   choose(match ?? null);
   if (match !== undefined) return;
   const complete = banks.length === DATA.banks;
   const among = complete ? "banks" : saved ? "banks drawn" : `failures drawn for this ${DATA.periodName}`;
-  byId("found").textContent = `\u201c${typed}\u201d is not among the ${among}.${complete ? "" : " The command abmbank cascade, with --bank, explains any failure."}`;
+  byId("found").textContent =
+    `\u201c${typed}\u201d is not among the ${among}.${complete ? "" : " The command abmbank cascade, with --bank, explains any failure."}`;
 }
 
 function onKey(event) {
@@ -132,7 +157,10 @@ function periodOption(entry) {
 
 unit.power = handyPower(DATA.periods.find((entry) => entry.period === DATA.worst));
 byId("unit-field").hidden = !unit.power;
-byId("unit").append(html("option", { value: unit.power }, String(unit)), html("option", { value: 0 }, `${DATA.unit}, as in the files`));
+byId("unit").append(
+  html("option", { value: unit.power }, String(unit)),
+  html("option", { value: 0 }, `${DATA.unit}, as in the files`),
+);
 byId("unit").onchange = (event) => {
   const { round } = state;
   unit.power = Number(event.target.value);

@@ -38,7 +38,9 @@ function layOut(period, width) {
     spread(band.banks, extent, breadth, room, few);
     separate(band.banks, extent, breadth, few ? 14 : 1);
     for (const bank of band.banks) {
-      [bank.x, bank.y] = upright ? [margin + bank.across, start + bank.along] : [start + bank.along, margin + bank.across];
+      [bank.x, bank.y] = upright
+        ? [margin + bank.across, start + bank.along]
+        : [start + bank.along, margin + bank.across];
     }
     band.box = upright ? { x: 0, y: start, width, height: extent } : { x: start, y: 0, width: extent, height };
     start += extent;
@@ -77,7 +79,8 @@ function spread(banks, extent, breadth, room, few) {
 function separate(banks, extent, breadth, gap) {
   const order = [...banks];
   const reach = Math.max(...banks.map((bank) => bank.radius)) + gap;
-  const within = (value, radius, limit) => Math.max(Math.min(value, limit - radius - 4), Math.min(radius + 4, limit / 2));
+  const within = (value, radius, limit) =>
+    Math.max(Math.min(value, limit - radius - 4), Math.min(radius + 4, limit / 2));
   for (let pass = 0; pass < 40; pass++) {
     order.sort((a, b) => a.across - b.across);
     order.forEach((one, place) => {

@@ -29,13 +29,16 @@ const unit = { power: 0, toString: () => UNITS[unit.power] + DATA.unit };
 function handyPower(entry) {
   const sizes = entry.banks.equity_before.map(Math.abs).sort((a, b) => a - b);
   const typical = sizes[sizes.length >> 1];
-  return DATA.periodName && typical > 0 ? Math.min(Math.max(Math.ceil(-Math.log10(typical) / 3), 0), UNITS.length - 1) : 0;
+  return DATA.periodName && typical > 0
+    ? Math.min(Math.max(Math.ceil(-Math.log10(typical) / 3), 0), UNITS.length - 1)
+    : 0;
 }
 
 function amount(value) {
   const size = Math.abs(value) * 1000 ** unit.power;
   if (size === 0) return "0";
-  const text = size < 1e-7 || size >= 1e15 ? size.toExponential(3) : size >= 1000 ? whole(size) : FOUR_DIGITS.format(size);
+  const text =
+    size < 1e-7 || size >= 1e15 ? size.toExponential(3) : size >= 1000 ? whole(size) : FOUR_DIGITS.format(size);
   return (value < 0 ? "\u2212" : "") + text;
 }
 
@@ -49,7 +52,8 @@ function openPeriod(entry) {
   const figures = records(entry.banks);
   const all = entry.names.map((name, index) => {
     const drawn = index < figures.length;
-    const type = drawn || entry.types.length === 1 ? entry.types[figures[index]?.type ?? 0].replaceAll("_", " ") : "bank";
+    const type =
+      drawn || entry.types.length === 1 ? entry.types[figures[index]?.type ?? 0].replaceAll("_", " ") : "bank";
     const numbered = typeof name === "number" || (entry.types.length > 1 && /^\d+$/.test(name));
     const label = numbered ? `${sentenceCase(type)} ${name}` : name;
     return { ...figures[index], index, name, label, type, drawn, losses: [], claims: [], debts: [] };
@@ -69,7 +73,14 @@ function openPeriod(entry) {
     bank.losses.sort((a, b) => b.loss - a.loss);
   }
   const sellers = entry.sellers.map((index) => all[index]);
-  return { ...entry, banks, loans, sellers, last: entry.counts.length - 1, failures: banks.filter((bank) => bank.round >= 0) };
+  return {
+    ...entry,
+    banks,
+    loans,
+    sellers,
+    last: entry.counts.length - 1,
+    failures: banks.filter((bank) => bank.round >= 0),
+  };
 }
 
 /** A survivor's losses are final, so they are what its borrowers left unpaid. */

@@ -22,7 +22,11 @@ class Picture {
     this.root.replaceChildren(
       svg("defs", {}, arrowhead("chain-arrow", 9), arrowhead("loss-arrow", 7)),
       ...this.bands.map((band) => this.drawBand(band)),
-      svg("g", { class: "background" }, this.bundle(loans, { class: "loan", opacity: loans.length > 150 ? 0.2 : 0.45 })),
+      svg(
+        "g",
+        { class: "background" },
+        this.bundle(loans, { class: "loan", opacity: loans.length > 150 ? 0.2 : 0.45 }),
+      ),
       this.flows,
       svg("g", {}, ...this.circles),
       this.links,
@@ -37,14 +41,19 @@ class Picture {
     const scale = this.width / frame.width;
     const [x, y] = [(event.clientX - frame.left) * scale, (event.clientY - frame.top) * scale];
     const gap = (bank) => Math.hypot(bank.x - x, bank.y - y) - bank.radius;
-    const nearest = this.period.banks[this.circles.indexOf(event.target)] ?? this.period.banks.reduce((a, b) => (gap(b) < gap(a) ? b : a));
+    const nearest =
+      this.period.banks[this.circles.indexOf(event.target)] ??
+      this.period.banks.reduce((a, b) => (gap(b) < gap(a) ? b : a));
     return gap(nearest) < 8 ? nearest : null;
   }
 
   drawBand(band) {
     const { x, y, width, height } = band.box;
     const [left, top] = this.upright ? [6, y + height / 2 - 3] : [x + width / 2, 17];
-    const shown = band.banks.length < band.total ? `${whole(band.banks.length)} of ${whole(band.total)}` : counted(band.total, "bank");
+    const shown =
+      band.banks.length < band.total
+        ? `${whole(band.banks.length)} of ${whole(band.total)}`
+        : counted(band.total, "bank");
     const fits = !this.upright && shown.length * 5.6 < width;
     const lines = fits || band.banks.length === band.total ? [shown] : shown.replace(" of", "\nof").split("\n");
     band.shade = svg("rect", { class: "band", ...band.box });
@@ -76,7 +85,12 @@ class Picture {
   arrows(losses, opacity) {
     const largest = Math.max(...losses.map((loss) => loss.loss));
     return losses.map((loss) =>
-      this.bundle([loss], { class: "loss", opacity, "stroke-width": 0.8 + 2 * Math.sqrt(loss.loss / largest), "marker-end": "url(#loss-arrow)" }),
+      this.bundle([loss], {
+        class: "loss",
+        opacity,
+        "stroke-width": 0.8 + 2 * Math.sqrt(loss.loss / largest),
+        "marker-end": "url(#loss-arrow)",
+      }),
     );
   }
 
@@ -85,8 +99,12 @@ class Picture {
     const ended = round === this.period.last && this.period.last === this.period.lastRound;
     const felt = ({ lender }) => (lender.round < 0 ? round === this.period.last : lender.round <= round);
     const inChain = new Set(chain.map((step) => step.bank));
-    const loans = chosen ? [...chosen.claims, ...chosen.debts].filter((loan) => loan.lender.drawn && loan.borrower.drawn) : [];
-    const losses = this.losses.filter((loss) => chosen && (loss.lender === chosen || loss.borrower === chosen) && felt(loss));
+    const loans = chosen
+      ? [...chosen.claims, ...chosen.debts].filter((loan) => loan.lender.drawn && loan.borrower.drawn)
+      : [];
+    const losses = this.losses.filter(
+      (loss) => chosen && (loss.lender === chosen || loss.borrower === chosen) && felt(loss),
+    );
     const near = new Set([...inChain, ...[...loans, ...losses].flatMap((edge) => [edge.lender, edge.borrower])]);
     this.period.banks.forEach((bank, index) => {
       const failed = bank.round >= 0 && bank.round <= round;
@@ -112,16 +130,24 @@ class Picture {
     const steps = chain.slice(1).map((step, before) => ({ ...step, from: chain[before].bank }));
     return (steps.length > LONG_CHAIN ? steps.slice(-1) : steps)
       .filter((step) => step.from.drawn)
-      .map(({ from, bank, how }) => svg("path", { class: `link by-${how}`, d: this.curve(from, bank), "marker-end": "url(#chain-arrow)" }));
+      .map(({ from, bank, how }) =>
+        svg("path", { class: `link by-${how}`, d: this.curve(from, bank), "marker-end": "url(#chain-arrow)" }),
+      );
   }
 
   paintFlows(round, ended) {
     const now = this.losses.filter((loss) => loss.lender.round === round && round >= 0).slice(0, MOST_LINES);
-    const past = this.losses.filter((loss) => (loss.lender.round < 0 ? ended && this.few : loss.lender.round < round)).slice(0, MOST_LINES);
+    const past = this.losses
+      .filter((loss) => (loss.lender.round < 0 ? ended && this.few : loss.lender.round < round))
+      .slice(0, MOST_LINES);
     const faint = (edges, most) => Math.min(most, (most * 9) / Math.sqrt(edges.length));
     this.flows.replaceChildren(
-      ...(this.few ? this.arrows(past, faint(past, 0.45)) : [this.bundle(past, { class: "loss", "stroke-width": 0.6, opacity: faint(past, 0.6) })]),
-      ...(now.length <= 80 ? this.arrows(now, 0.85) : [this.bundle(now, { class: "loss", "stroke-width": 0.7, opacity: faint(now, 1) })]),
+      ...(this.few
+        ? this.arrows(past, faint(past, 0.45))
+        : [this.bundle(past, { class: "loss", "stroke-width": 0.6, opacity: faint(past, 0.6) })]),
+      ...(now.length <= 80
+        ? this.arrows(now, 0.85)
+        : [this.bundle(now, { class: "loss", "stroke-width": 0.7, opacity: faint(now, 1) })]),
     );
   }
 
@@ -133,9 +159,16 @@ class Picture {
       const most = bank === chosen ? 28 : this.upright ? 11 : 16;
       if (letters.length > most) letters.splice(most - 5, letters.length - most + 1, "\u2026");
       const half = (bank === chosen ? 4 : 3.1) * letters.length + 2;
-      const [x, y] = [Math.min(Math.max(bank.x, half), this.width - half), Math.min(bank.y + bank.radius + 12, this.height - 3)];
+      const [x, y] = [
+        Math.min(Math.max(bank.x, half), this.width - half),
+        Math.min(bank.y + bank.radius + 12, this.height - 3),
+      ];
       if (placed.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 12)) continue;
-      const text = svg("text", { class: bank === chosen ? "name chosen" : "name", x, y, "text-anchor": "middle" }, letters.join(""));
+      const text = svg(
+        "text",
+        { class: bank === chosen ? "name chosen" : "name", x, y, "text-anchor": "middle" },
+        letters.join(""),
+      );
       placed.push({ x, y, half, text });
     }
     this.names.replaceChildren(...placed.map((name) => name.text));
@@ -144,5 +177,9 @@ class Picture {
 
 function arrowhead(id, size) {
   const frame = { viewBox: "0 0 10 10", refX: 8, refY: 5, markerWidth: size, markerHeight: size };
-  return svg("marker", { id, ...frame, markerUnits: "userSpaceOnUse", orient: "auto" }, svg("path", { d: "M0 0L10 5L0 10z" }));
+  return svg(
+    "marker",
+    { id, ...frame, markerUnits: "userSpaceOnUse", orient: "auto" },
+    svg("path", { d: "M0 0L10 5L0 10z" }),
+  );
 }

@@ -25,13 +25,23 @@ class FailureTable {
     this.rows = new Map(
       period.failures.map((bank) => [
         bank,
-        html("tr", { tabindex: -1, click: () => choose(bank) }, ...fields.map((field) => html("td", marks(field), entry(bank, field)))),
+        html(
+          "tr",
+          { tabindex: -1, click: () => choose(bank) },
+          ...fields.map((field) => html("td", marks(field), entry(bank, field))),
+        ),
       ]),
     );
     this.body = byId("failures").tBodies[0];
     this.body.onkeydown = (event) => {
       const row = event.target;
-      const targets = { ArrowDown: row.nextSibling, ArrowUp: row.previousSibling, Home: this.body.firstChild, End: this.body.lastChild, Enter: row };
+      const targets = {
+        ArrowDown: row.nextSibling,
+        ArrowUp: row.previousSibling,
+        Home: this.body.firstChild,
+        End: this.body.lastChild,
+        Enter: row,
+      };
       if (!Object.hasOwn(targets, event.key)) return;
       event.preventDefault();
       targets[event.key]?.focus();
