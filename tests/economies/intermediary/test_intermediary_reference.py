@@ -107,6 +107,13 @@ def test_the_grid_follows_parameters_that_move_the_economy_far():
     assert report.euler_errors["capital"][0] < 0.01
 
 
+def test_a_tiny_change_of_parameters_changes_neither_the_grid_nor_the_results(solution):
+    near = solve(Parameters(insurance_fee=0.000841), resolution="coarse")
+    assert all(map(np.array_equal, near.grid.axes, solution.grid.axes))
+    failures = [long_run(each, 4_000)["bank_default_rate"].mean() for each in (near, solution)]
+    assert failures[0] == pytest.approx(failures[1], rel=0.02)
+
+
 def test_portfolios_carry_over_and_the_savers_budget_holds_in_every_year(history):
     def now(name):
         return history[name][:, 1:]
@@ -218,6 +225,17 @@ def test_a_failed_solve_gives_the_residual_and_caches_nothing(parameters, messag
         monkeypatch.setattr(f"abmbank.economies.intermediary.solution.{limit}", 5)
     with pytest.raises(SolveError, match=rf"{message} \d.*closer to the paper's"):
         solve(parameters, resolution="coarse")
+    assert not list(tmp_path.glob("*.npz"))
+
+
+def test_a_solution_whose_paths_leave_its_grid_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("ABMBANK_CACHE", str(tmp_path))
+    module = "abmbank.economies.intermediary.solution"
+    monkeypatch.setattr(f"{module}.first_scales", lambda *_: np.array([0.8, 1, 1, 1]))
+    monkeypatch.setattr(f"{module}.MAX_MOVES", 0)
+    monkeypatch.setattr(f"{module}.TOLERANCE", 1e-3)
+    with pytest.raises(SolveError, match=r"No grid was found .* is off the grid in"):
+        solve(Parameters(insurance_fee=0.001), resolution="coarse")
     assert not list(tmp_path.glob("*.npz"))
 
 

@@ -66,12 +66,16 @@ def centred_scales(policy: Policy, scales: Floats, medians: Floats) -> Floats:
     return np.where(far, np.clip(wanted, np.maximum(scales / 2, _LEAST_SCALE), 2 * scales), scales)
 
 
-def grid_for(parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats) -> Grid:
-    """Return a grid of 6,400, 32,000 or 116,250 nodes that follows the requirement, with its axes stretched."""
+def grid_for(
+    parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats, wide: bool = False
+) -> Grid:
+    """Return a grid of 6,400, 32,000 or 116,250 nodes that follows the requirement, with its axes stretched.
+
+    `wide` moves the ends of the leverage axis out, at a cost in accuracy: a path that leaves it may not come back.
+    """
     capital, debt = _CAPITAL, _DEBT
     leverage, net_worth = _knots(_LEVERAGE, policy.requirement), _knots(_NET_WORTH, policy.requirement)
-    if parameters != Parameters():
-        # Less is known about where leverage will go, and a path that leaves this axis does not come back.
+    if wide:
         leverage[[0, -1]] *= _WIDER
     if resolution == "coarse":
         capital, debt = _COARSE_CAPITAL, _COARSE_DEBT

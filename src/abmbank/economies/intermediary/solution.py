@@ -25,6 +25,8 @@ SOLVER_VERSION = 3
 TOLERANCE, GUESS_TOLERANCE = 3e-7, 1e-5
 MAX_SWEEPS, GUESS_SWEEPS = 600, 150
 MAX_MOVES, TRIAL_PATHS, TRIAL_YEARS = 4, 20, 150
+MOST_BEYOND, ADRIFT = 0.05, 0.3
+"""Shares of trial years off the grid at which it is widened, and at which the solution is refused."""
 YEARS_TO_REST = 600
 YEARS_PER_CHUNK = 2_000
 
@@ -144,7 +146,8 @@ def _load(parameters: Parameters, policy: Policy, resolution: Resolution, _folde
 
 def _assemble(parameters: Parameters, policy: Policy, resolution: Resolution, arrays: Arrays) -> Solution:
     sweeps, residual, failed = arrays["convergence"].tolist()
-    grid, reached = grid_for(parameters, policy, resolution, arrays["scales"]), (int(sweeps), residual, int(failed))
+    grid = grid_for(parameters, policy, resolution, arrays["scales"], wide=bool(arrays.get("wide")))
+    reached = int(sweeps), residual, int(failed)
     return Solution(parameters, policy, grid, Convergence(*reached), *(arrays[name] for name in _TABLES))
 
 
@@ -155,41 +158,62 @@ def _economy(parameters: Parameters, policy: Policy, grid: Grid) -> kernels.Econ
 
 def _solve(parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats) -> Arrays:
     """Solve roughly on the coarse grid, moving it until it fits the economy, and then refine."""
-    grid = grid_for(parameters, policy, "coarse", scales)
+    # The knots were placed for the paper's parameters. Others need trials, on a wider grid.
+    wide = parameters != Parameters()
+    grid = grid_for(parameters, policy, "coarse", scales, wide)
     arrays = _first_guess(parameters, policy, grid)
 
     def solve_on(stage: Resolution, final: bool) -> Arrays:
         nonlocal grid, arrays
-        previous, grid = grid, grid_for(parameters, policy, stage, scales)
+        previous, grid = grid, grid_for(parameters, policy, stage, scales, wide)
         weights = previous.weights(*grid.nodes())
         arrays = {name: weights @ arrays[name] for name in _TABLES}
         reached = _iterate(_economy(parameters, policy, grid), grid, arrays, final)
-        return arrays | {"convergence": np.array(reached), "scales": scales}
+        return arrays | {"convergence": np.array(reached), "scales": scales, "wide": np.array(wide)}
 
     rough = solve_on("coarse", final=False)
-    # The knots were placed for the paper's parameters, and need no trial.
-    for _ in range(0 if parameters == Parameters() else MAX_MOVES):
-        scales = centred_scales(policy, scales, _medians(_assemble(parameters, policy, "coarse", rough)))
+    for _ in range(MAX_MOVES if wide else 0):
+        points = _trial(_assemble(parameters, policy, "coarse", rough))
+        # Beyond the grid nothing draws a path back, so there only its direction counts.
+        scales = centred_scales(policy, scales, grid.clamp(np.median(points, axis=0)))
         if np.array_equal(scales, rough["scales"]):
+            # Use the usual knots if they will do, so that a small change of parameters is not a change of grid.
+            beyond = grid_for(parameters, policy, "coarse", scales).overshoot(points)[:, AXES.index("leverage")]
+            wide = bool(np.mean(beyond > 0) > MOST_BEYOND)
+            if not wide:
+                # At some nodes both a mild crisis and a collapse bear themselves out, and the first guess selects.
+                grid = grid_for(parameters, policy, "coarse", scales)
+                arrays = _first_guess(parameters, policy, grid)
+                solve_on("coarse", final=False)
             break
         rough = solve_on("coarse", final=False)
     if resolution == "fine":
         solve_on("standard", final=False)
-    return solve_on(resolution, final=True)
+    solved = solve_on(resolution, final=True)
+    if parameters != Parameters():
+        _refuse_if_adrift(_assemble(parameters, policy, resolution, solved))
+    return solved
 
 
-def _medians(rough: Solution) -> Floats:
-    """Return the median of each state on trial paths, as far as they have a solution.
+def _refuse_if_adrift(solution: Solution) -> None:
+    """Tables can converge on a grid that the economy does not stay on, and then describe nothing."""
+    shares = (solution.grid.overshoot(_trial(solution)) > 0).mean(axis=0)
+    if shares.max() > ADRIFT:
+        raise SolveError(
+            f"No grid was found that holds this economy: the residual is {solution.convergence.residual:.1e}, but "
+            f"{AXES[shares.argmax()]} is off the grid in {shares.max():.0%} of the years."
+        )
 
-    Beyond the grid nothing draws a path back, so there only its direction counts.
-    """
+
+def _trial(rough: Solution) -> Floats:
+    """Return the points that trial paths visit, as far as they have a solution."""
     start = np.tile(steady_state(rough.parameters, rough.policy).year, (TRIAL_PATHS, 1))
     states = chain.random_paths(rough.parameters, np.full(TRIAL_PATHS, chain.NORMAL), TRIAL_YEARS, 0, "trial")
     paths = Paths(_play(rough, start, states, Draws()))
     solved = np.isfinite(paths["mismatch"]) & (paths["output"] > 0)
     if not solved.any():
         raise SolveError(f"Markets cannot clear with the first solution (its residual is {rough.convergence[1]:.1e}).")
-    return rough.grid.clamp(np.median(paths.points()[1][solved.ravel()], axis=0))
+    return paths.points()[1][solved.ravel()]
 
 
 def _play(solution: Solution, starts: Floats, states: Ints, draws: Draws) -> Floats:
