@@ -37,7 +37,7 @@ def solve_shortfalls(
         # Sweeps cost less than solves, so they go on for as long as they find banks that can pay.
         trial, swept = short, -1
         while swept < (swept := int(paying.sum())):
-            trial = active * np.minimum((deficit.astype(np.float64) + owed @ trial) / divisor, 1)
+            trial = np.where(active, np.minimum((deficit.astype(np.float64) + owed @ trial) / divisor, 1), 0.0)
             paying |= active & (trial < 1)
         rows = np.flatnonzero(paying)
         if len(rows) == known:

@@ -63,7 +63,7 @@ def is_list(sheet: Sheet, reading: Reading) -> bool:
 
 def has_amounts(sheet: Sheet) -> bool:
     """Tell a sheet that could hold a matrix from a sheet of notes."""
-    return sum(_words(column) < (~column.blank).sum() for column in sheet.columns[:HEAD]) > 1
+    return sum(_words(column) < int((~column.blank).sum()) for column in sheet.columns[:HEAD]) > 1
 
 
 def nearest_bank(name: str, names: list[str]) -> str:

@@ -52,6 +52,7 @@ class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic f
     """
 
     population: "Population[Any]"
+    unique_id: Any
     row: int
 
     def remove(self) -> NoReturn:
@@ -88,9 +89,7 @@ class Population(Generic[A]):
         columns: The arrays, by name. Those not given at the start are zero.
     """
 
-    def __init__(
-        self, model: mesa.Model, name: str, agent_class: type[A], size: int, first_id: int, columns: Table
-    ) -> None:
+    def __init__(self, model: Any, name: str, agent_class: type[A], size: int, first_id: int, columns: Table) -> None:
         self.model = model
         self.name = name
         self.agent_class = agent_class

@@ -54,7 +54,8 @@ class Grid:
 
     def overshoot(self, points: Floats) -> Floats:
         """Return how far each point lies beyond each axis, as a share of that axis's length."""
-        return np.abs(points - self.clamp(points)) / np.array([axis[-1] - axis[0] for axis in self.axes])
+        shares: Floats = np.abs(points - self.clamp(points)) / [axis[-1] - axis[0] for axis in self.axes]
+        return shares
 
     def weights(self, states: Ints, points: Floats) -> "csr_array":
         """Return the matrix, points by nodes, whose product with a table interpolates it at the points."""

@@ -27,7 +27,8 @@ def _owner_counts(sizes: Floats, investors: int, stakes: int) -> Ints:
     weights = np.maximum(sizes, 1e-12 * sizes.max())
 
     def wanted(log_scale: float) -> Floats:
-        return np.clip(math.exp(log_scale) * weights, 1, investors)
+        counts: Floats = np.clip(math.exp(log_scale) * weights, 1, investors)
+        return counts
 
     low, high = -np.log(weights.max()) - 1, np.log(investors / weights.min()) + 1
     exact = wanted(brentq(lambda log_scale: float(wanted(log_scale).sum()) - stakes, low, high, xtol=1e-14))

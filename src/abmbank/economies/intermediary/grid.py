@@ -43,7 +43,7 @@ def _knots(anchors: tuple[tuple[int, ...], ...], requirement: float) -> Floats:
 
 
 def _halved(axis: Floats) -> Floats:
-    return np.sort(np.r_[axis, (axis[1:] + axis[:-1]) / 2])
+    return np.sort(np.concatenate([axis, (axis[1:] + axis[:-1]) / 2]))
 
 
 def first_scales(parameters: Parameters, policy: Policy) -> Floats:

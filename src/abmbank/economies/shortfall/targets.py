@@ -71,7 +71,7 @@ def _responses(solution: Solution) -> dict[str, float]:
     steady = solution.steady_state
     for kind in "merchant", "deposit":
         output = solution.path({f"{kind}_gap": -0.1 * steady["safe_rate"] * steady[f"{kind}_equity"]})["output"]
-        values[f"feedback_{kind}_equity"] = output[1:8].max() < steady["output"] * (1 - 1e-9)
+        values[f"feedback_{kind}_equity"] = float(output[1:8].max() < steady["output"] * (1 - 1e-9))
     return values
 
 
