@@ -205,6 +205,7 @@ def test_the_figures_cover_the_targets_and_the_exact_ones_pass(monkeypatch):
         (lambda: solve().simulate({"tfp": [0.0] * 5}, 4), InputError, "periods"),
         (lambda: solve().impulse_response("tpf", 0.01), InputError, "Did you mean 'tfp'"),
         (lambda: solve().impulse_response("tfp", 0.01, 0), InputError, "periods"),
+        (lambda: regress(solve("cal1", "ramsey"), []), InputError, "list of names"),
         (lambda: solve().welfare_change(0.0), InputError, "between 0 and 1"),
         (lambda: score(solve("irf")), InputError, "no random shocks"),
         (lambda: regress(solve(), ["output"]), InputError, "must vary"),

@@ -61,6 +61,8 @@ def regress(solution: Solution, variables: Sequence[str]) -> Regression:
 
     The result is the limit for an endless sample of the first-order solution, so use it under Ramsey.
     """
+    if isinstance(variables, str) or not len(variables):
+        raise InputError(f'variables is {variables!r}; give a list of names, such as ["capital_price"].')
     for name in (name for name in variables if name not in VARIABLES):
         raise InputError(f"{name!r} is not a variable of the buffer economy.{suggestion(name, VARIABLES)}")
     series = {name: {name: 1.0} for name in ("requirement", *variables)}
