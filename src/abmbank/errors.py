@@ -1,7 +1,7 @@
 """What can go wrong, as users meet it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -21,3 +21,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[near[0]]}'?" if near else ""
+
+
+def position(name: str, known: Sequence[str]) -> int:
+    """Return where a name stands among the known ones, or raise an `InputError` that lists them."""
+    try:
+        return known.index(name)
+    except ValueError:
+        raise InputError(f"{name!r} is not one of {', '.join(known)}.{suggestion(str(name), known)}") from None

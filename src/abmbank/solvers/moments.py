@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.special import roots_legendre
 
 from abmbank.arrays import Floats
+from abmbank.errors import position
 from abmbank.solvers.first_order import FirstOrder
 
 BUSINESS_CYCLE = (6.0, 32.0)
@@ -34,7 +35,7 @@ class Moments:
 
     def covariance(self, first: str, second: str) -> float:
         """Return the covariance of two series."""
-        at = self.series.index(first), self.series.index(second)
+        at = position(first, self.series), position(second, self.series)
         return float(sum(part[at] for part in self.by_input.values()))
 
     def variance(self, name: str) -> float:
@@ -47,7 +48,7 @@ class Moments:
 
     def decomposition(self, name: str) -> dict[str, float]:
         """Return each innovation's share of a series' variance; NaN if the series does not move."""
-        at, total = self.series.index(name), self.variance(name) or np.nan
+        at, total = position(name, self.series), self.variance(name) or np.nan
         return {cause: float(part[at, at]) / total for cause, part in self.by_input.items()}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abmbank.arrays import Floats
-from abmbank.errors import SolveError
+from abmbank.errors import SolveError, position
 from abmbank.solvers.system import SteadyState
 
 Inputs = Mapping[str, ArrayLike]
@@ -35,7 +35,7 @@ class Path:
     iterations: int = 0
 
     def __getitem__(self, name: str) -> Floats:
-        return self.values[:, self.variables.index(name)]
+        return self.values[:, position(name, self.variables)]
 
 
 def whole_paths(steady: SteadyState, inputs: Inputs, periods: int) -> dict[str, Floats]:

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from abmbank.arrays import Floats, Ints
-from abmbank.errors import SolveError
+from abmbank.errors import SolveError, position
 from abmbank.solvers.functions import Value
 
 Equations = dict[str, tuple[Value, Value]]
@@ -151,7 +151,7 @@ class SteadyState:
             raise SolveError(f"No steady state: the equation '{system.equations[worst]}' {fault}.")
 
     def __getitem__(self, name: str) -> float:
-        return float(self.values[self.system.variables.index(name)])
+        return float(self.values[position(name, self.system.variables)])
 
 
 def find_steady_state(

@@ -1,0 +1,67 @@
+"""Lists the public interface, a line per promise. Run it to add new names to interface.txt."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import typer.main
+
+import abmbank
+from abmbank.cli import app
+from abmbank.economies import ECONOMIES, get_economy
+from abmbank.population.agents import Column
+from abmbank.scenario.checking import dotted_keys
+
+PROMISED = Path(__file__).with_name("interface.txt")
+MODULES = ("abmbank", "abmbank.report.figures", *(f"abmbank.economies.{name}" for name in ECONOMIES))
+NAMED_IN_THE_DOCS = {
+    "Result": ("agents", "complete", "headline", "kind"),
+    "Validation": ("passed", "records"),
+    "Solution": ("crisis", "impulse_response", "path", "stress_test", "variance_decomposition"),
+}
+
+
+def arguments(name, function):
+    """Yield each argument, with its place if it can be given by position, and whether it can be left out."""
+    for place, (word, parameter) in enumerate(inspect.signature(function).parameters.items()):
+        yield f"{name}({word})"
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({word}) at {place}"
+        if parameter.default is not parameter.empty:
+            yield f"{name}({word}) optional"
+
+
+def python_names():
+    for module in map(importlib.import_module, MODULES):
+        for public in module.__all__:
+            name, value = f"{module.__name__}.{public}", getattr(module, public)
+            yield name
+            if not inspect.isclass(value) or public.endswith("Model") or public == "Targets":
+                yield from arguments(name, value)
+            elif hasattr(value, "remove"):
+                for member, definition in vars(value).items():
+                    if isinstance(definition, Column) or (inspect.isfunction(definition) and member[0] != "_"):
+                        yield f"{name}.{member}"
+            yield from (f"{name}.{member}" for member in NAMED_IN_THE_DOCS.get(public, ()) if hasattr(value, member))
+
+
+def interface():
+    lines = set(python_names()) | {f"scenario {name}" for name in abmbank.scenarios()}
+    for name, command in typer.main.get_command(app).commands.items():
+        lines |= {f"command {name} {flag}" for parameter in command.params for flag in parameter.opts}
+    for name in ECONOMIES:
+        economy = get_economy(name)
+        schema = economy.model.scenario_class
+        lines |= {f"key {name} {key}" for key, _ in dotted_keys(schema)}
+        lines |= {f"key {name} set.{key}" for key in schema.settable}
+        lines |= {f"key {name} impulse.{key}" for key in schema.impulses}
+        lines |= {f"column {name} {column}" for column in economy.series}
+    return lines
+
+
+def promised():
+    return set(PROMISED.read_text().splitlines())
+
+
+if __name__ == "__main__":
+    PROMISED.write_text("".join(f"{line}\n" for line in sorted(promised() | interface())))
