@@ -17,27 +17,34 @@ COLUMNS = {
 }
 TITLES = {
     "cal": "Table II: calibration",
-    "t3": "Table III: balance sheets and prices by regime, in percent",
-    "irf": "Recessions, in percent",
-    "t4": "Table IV: means by requirement, in percent (Table III has the rest of the 7% column)",
-    "t5": "Table V: percent change from a 7% requirement",
+    "t3": "Table III: balance sheets and prices by regime",
+    "irf": "Recessions",
+    "t4": "Table IV: means by requirement (Table III has the rest of the 7% column)",
+    "t5": "Table V: welfare, and for the other rows the level at a 7% requirement and percent changes from it",
+    "best": "The best policy",
 }
+BEST = {"t5.optimal_requirement": "best.requirement", "t5.welfare_positive.cc": "best.countercyclical_gains"}
 MARKS = {"pass": "", "differs": " *", "fail": " !"}
 
 
 def print_tables(checks: pd.DataFrame) -> None:
     """Lay the checks out as the paper does. An id is table.row, or table.row.column."""
     print("Each cell is ours (the paper's). * is a known difference, and ! is outside its tolerance.")
+    checks = checks.replace({"id": BEST})
     for prefix, title in TITLES.items():
         rows: dict[str, dict[str, str]] = {}
+        meanings: dict[str, str] = {}
         for check in checks[checks["id"].str.startswith(f"{prefix}.")].to_dict("records"):
             name = check["id"].partition(".")[2]
             row, _, column = name.rpartition(".")
             row, column = (row, COLUMNS[column]) if column in COLUMNS else (name, "value")
             cell = f"{check['value']:.{3 if abs(check['expected']) < 3 else 2}f} ({check['expected']:g})"
             rows.setdefault(row, {})[column] = cell + MARKS[check["status"]]
+            meanings.setdefault(row, check["description"] if column == "value" else check["description"].split(":")[0])
         table = pd.DataFrame.from_dict(rows, orient="index").loc[list(rows)].fillna("")
-        print(f"\n{title}\n{table[[name for name in (*COLUMNS.values(), 'value') if name in table]].to_string()}")
+        columns = [name for name in (*COLUMNS.values(), "value") if name in table]
+        lines = table[columns].to_string(index=False).splitlines()
+        print(f"\n{title}", lines[0], *map("{}  {}".format, lines[1:], meanings.values()), sep="\n")
 
 
 def print_accuracy() -> None:

@@ -10,6 +10,8 @@ from abmbank.economies.intermediary import Bank, Firm, IntermediaryModel
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.convergence import study_convergence
 
+pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
+
 CRISIS = {"start": 2, "impulse": {"state": "financial-recession"}}
 SMALL = {"firms": 3_000, "banks": 200, "households": 20}
 UNSECURED = {"guaranteed": False, "secured": 0.0, "outflow": 0.1}
@@ -63,6 +65,39 @@ def test_a_forced_failure_costs_the_government_exactly_that_banks_deposits():
     assert model.settlement.defaults()["bank"].tolist() == [4]
     assert model.settlement.outside_loss.sum() == pytest.approx(deposits)
     assert model.aggregates["public_cost"] == pytest.approx(deposits, rel=1e-9)
+
+
+def test_without_the_guarantee_the_government_saves_what_surviving_lenders_lose():
+    model = build(policy={"requirement": 0.25}, interbank=UNSECURED, shocks=[{"start": 0, "fail": {"banks": [40]}}])
+    deposits = model.banks[40].deposits
+    model.step()
+    lost = model.aggregates["interbank_loss"]
+    assert model.settlement.defaults()["bank"].tolist() == [40]
+    assert lost == pytest.approx(0.1 * deposits)
+    assert model.aggregates["public_cost"] == pytest.approx(deposits - lost, rel=1e-9)
+    assert model.aggregates["liquidation_cost"] > 0.362 * deposits
+
+
+def test_a_run_on_the_coarse_grid_says_once_that_it_overstates_crises():
+    with pytest.warns(ModelWarning, match="overstates crises"):
+        result = abmbank.run("intermediary-recession", set={"resolution": "coarse", "periods": 7, "population": SMALL})
+    assert len(result.manifest["warnings"]) == 1
+
+
+def test_banks_that_the_years_last_prices_would_fail_draw_a_warning():
+    with pytest.warns(ModelWarning, match=r"Period 2: .* another \d+% of the banks"):
+        play(periods=3, shocks=[{"start": 2, "fail": {"largest": 60}}])
+
+
+def test_the_results_show_the_requirement_in_force_and_credit_a_year_after_it_is_lent():
+    model = build(policy={"rule": "countercyclical"}, shocks=[CRISIS])
+    lent = []
+    while model.running:
+        lent.append(model.banks["loans"].sum())
+        model.step()
+    rows = model.datacollector.get_model_vars_dataframe()
+    assert rows["requirement"].tolist() == [0.09, 0.09, 0.05, 0.09, 0.09, 0.09]
+    assert rows["credit"].tolist() == pytest.approx(lent)
 
 
 def test_the_state_is_read_from_the_agents():

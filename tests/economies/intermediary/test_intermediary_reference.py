@@ -27,6 +27,8 @@ from abmbank.economies.intermediary.steady_state import steady_state
 from abmbank.economies.intermediary.targets import benchmark_figures, crisis_figures
 from abmbank.errors import InputError, ModelWarning, SolveError
 
+pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
+
 STRICT = Policy(requirement=0.25)
 
 
@@ -246,5 +248,17 @@ def test_bad_arguments_are_named(solution):
         solve(resolution="medium")
     with pytest.raises(InputError, match="paths is 0"):
         transition(solution, solution, paths=0)
+    with pytest.raises(InputError, match=r"paths is 1000000, .* to 200,000"):
+        impulse_response(solution, None, paths=1_000_000)
+    with pytest.raises(InputError, match=r"years is 100000000000, .* to 5,000,000"):
+        long_run(solution, 10**11)
+    with pytest.raises(InputError, match="state is 3"):
+        impulse_response(solution, 3)
+    with pytest.raises(InputError, match="parameters is a Policy"):
+        solve(STRICT)
+    with pytest.raises(InputError, match=r"Write policy=Policy\("):
+        solve(policy={"requirement": 0.1})
+    with pytest.raises(InputError, match="Did you mean 'output'"):
+        solution.simulate([solution.rest], [[4]])["outptu"]
     with pytest.raises(InputError, match="from 0 to 9"):
         solution.simulate([solution.rest], [[10]])

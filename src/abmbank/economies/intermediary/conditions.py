@@ -7,7 +7,7 @@ import numpy as np
 
 from abmbank.economies.intermediary import chain
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
-from abmbank.economies.intermediary.solution import Solution, solve
+from abmbank.economies.intermediary.solution import Solution, load
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.population.draws import Streams
 
@@ -31,7 +31,7 @@ class Conditions(NamedTuple):
 
 def starting_year(settings: IntermediaryScenario) -> Year:
     """Return the year before the first: at rest under the scenario's own parameters and policy, but for [initial]."""
-    rest = Year(*solve(settings.parameters, settings.policy, settings.resolution).rest.tolist())
+    rest = Year(*load(settings.parameters, settings.policy, settings.resolution).rest.tolist())
     return rest._replace(**{f"next_{name}": value for name, value in settings.initial if value is not None})
 
 
@@ -49,4 +49,4 @@ def conditions(settings: IntermediaryScenario) -> Iterator[Conditions]:
                 state = chain.NAMED_STATES[str(shock.impulse["state"])]
             if shock.set:
                 policy = policy.model_copy(update=shock.set)
-        yield Conditions(state, solve(settings.parameters, policy, settings.resolution))
+        yield Conditions(state, load(settings.parameters, policy, settings.resolution))

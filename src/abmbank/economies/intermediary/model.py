@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from abmbank.arrays import Floats
+from abmbank.arrays import Bools, Floats
 from abmbank.economies.economy import Row
 from abmbank.economies.intermediary import firms, rules
 from abmbank.economies.intermediary.agents import Bank, Borrower, Firm, Government, Saver
@@ -24,6 +24,9 @@ from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.sizes import column_total, lognormal_sizes
+
+MOST_SPARED = 0.05
+"""A warning comes if more of the banks than this, by size, survive a year whose last prices would fail them."""
 
 
 class IntermediaryModel(EconomyModel[IntermediaryScenario]):
@@ -88,6 +91,7 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         failed = self.banks["default_round"] >= 0
         payout = self._constants.bank_payout * year.bank_net_worth - year.issuance
         self.banks.store(dividend=self._bank_shares * (payout - failed * year.bank_net_worth) + kept)
+        self._warn_if_spared(year, failed, kept)
         self._lend(year)
         self._govern(year)
         self._consume(year)
@@ -206,6 +210,15 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             "interbank_loss": float(banks["interbank_loss"].sum()),
             "books_residual": max(row["books_residual"], float(max(map(abs, gaps))) / output),
         }
+
+    def _warn_if_spared(self, year: Year, failed: Bools, kept: Floats) -> None:
+        shares = self._bank_shares
+        if (spared := shares[~failed & (shares * year.bank_value + kept < 0)].sum()) > MOST_SPARED:
+            self.warn_once(
+                "spared",
+                f"failures lowered bond prices so far that another {spared:.0%} of the banks, by size, would fail at "
+                "them. Banks fail only once a year, before that fall, so this crisis is understated.",
+            )
 
     def _warn(self, year: Year, off_grid: float) -> None:
         solution = self.conditions.solution

@@ -1,5 +1,6 @@
 """The global solution: time iteration on a coarse grid and then on finer ones, cached on disk."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,7 +16,7 @@ from abmbank.economies.intermediary.grid import AXES, Resolution, centred_scales
 from abmbank.economies.intermediary.parameters import Parameters, Policy, constants
 from abmbank.economies.intermediary.steady_state import steady_state
 from abmbank.economies.intermediary.year import UNKNOWNS, Draws, Year
-from abmbank.errors import InputError, SolveError
+from abmbank.errors import InputError, ModelWarning, SolveError, suggestion
 from abmbank.solvers.cache import Arrays, cache_folder, cached
 from abmbank.solvers.interpolation import Grid
 from abmbank.solvers.time_iteration import Convergence, iterate
@@ -34,14 +35,21 @@ _COLUMN = {name: index for index, name in enumerate(Year._fields)}
 _TABLES = ("policies", "transitions", "unknowns", "expectations")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Paths:
     """Simulated years. `paths["output"]` has a row per path and a column per year; `names` lists the variables."""
 
     records: Floats
     names = Year._fields
 
+    def __repr__(self) -> str:
+        return f"<intermediary paths of shape {self.records.shape[:-1]}: {', '.join(self.names)}>"
+
     def __getitem__(self, name: str) -> Floats:
+        if name not in _COLUMN:
+            raise InputError(
+                f"Paths have no {name!r}; paths.names lists what they have.{suggestion(str(name), _COLUMN)}"
+            )
         return self.records[..., _COLUMN[name]]
 
     def points(self) -> tuple[Ints, Floats]:
@@ -111,14 +119,29 @@ def solve(
     Args:
         parameters: Preferences, technology and frictions.
         policy: The capital requirement.
-        resolution: "coarse", "standard" or "fine": 6,400, 32,000 or 116,250 nodes.
+        resolution: "coarse", "standard" or "fine": 6,400, 32,000 or 116,250 nodes. "coarse" draws a warning.
 
     Raises:
         SolveError: With the residual reached, if the iteration does not converge. Nothing is cached then.
     """
     if resolution not in get_args(Resolution):
         raise InputError(f"resolution is {resolution!r}, but must be one of {', '.join(get_args(Resolution))}.")
-    return _load(parameters or Parameters(), policy or Policy(), resolution, cache_folder())
+    for name, given, kind in ("parameters", parameters, Parameters), ("policy", policy, Policy):
+        if given is not None and not isinstance(given, kind):
+            raise InputError(f"{name} is a {type(given).__name__}. Write {name}={kind.__name__}(...).")
+    if resolution == "coarse":
+        warnings.warn(
+            "The coarse grid overstates crises: several times as many banks can fail as on the standard one. "
+            "Use it only to try things out.",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return load(parameters or Parameters(), policy or Policy(), resolution)
+
+
+def load(parameters: Parameters, policy: Policy, resolution: Resolution) -> Solution:
+    """Do as `solve` does, without its checks and its warning, which a run needs only once."""
+    return _load(parameters, policy, resolution, cache_folder())
 
 
 @lru_cache(maxsize=4)

@@ -15,6 +15,8 @@ from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.solvers.time_iteration import present_value
 
 CHAINS, BURN_IN = 20, 500
+MOST_YEARS = 5_000_000
+"""The most years, over all paths, in one study. They take 2 GB, and their statistics several times that."""
 LONG_BOND_DECAY = 0.92
 """The yearly decay of the payments of the safe bond behind Table III's term spread."""
 FAR_OFF_GRID, TOO_OFTEN = 0.1, 0.01
@@ -45,10 +47,8 @@ def impulse_response(
     """
     if state is not None and state not in chain.NAMED_STATES:
         known = chain.NAMED_STATES
-        raise InputError(f"state is {state!r}, but must be one of {', '.join(known)}.{suggestion(state, known)}")
-    _check_count("years", years)
-    _check_count("paths", paths)
-    history = long_run(solution, max(5 * paths, 1_000), seed)
+        raise InputError(f"state is {state!r}, but must be one of {', '.join(known)}.{suggestion(str(state), known)}")
+    history = _history(solution, years, paths, seed)
     normal = history.records[history["state"] == chain.NORMAL]
     starts = normal[np.linspace(0, len(normal) - 1, paths).astype(int)]
     forced = None if state is None else chain.NAMED_STATES[state]
@@ -63,17 +63,22 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
 
     `transition(before, before)` gives the paths without the change, under the same luck.
     """
-    _check_count("years", years)
-    _check_count("paths", paths)
-    history = long_run(before, max(5 * paths, 1_000), seed).records.reshape(-1, len(Paths.names))
+    history = _history(before, years, paths, seed).records.reshape(-1, len(Paths.names))
     starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
     states = chain.random_paths(after.parameters, Paths(starts)["state"].astype(int), years, seed, "transition")
     return _after(starts, _checked(after, after.simulate(starts, states)))
 
 
-def _check_count(name: str, count: int, least: int = 1) -> None:
-    if not isinstance(count, int | np.integer) or count < least:
-        raise InputError(f"{name} is {count!r}, but must be a whole number of at least {least}.")
+def _history(solution: Solution, years: int, paths: int, seed: int) -> Paths:
+    """Return a long run from which to start this many paths, each of this many years."""
+    _check_count("years", years)
+    _check_count("paths", paths, most=MOST_YEARS // max(years, 5))
+    return long_run(solution, max(5 * paths, 1_000), seed)
+
+
+def _check_count(name: str, count: int, least: int = 1, most: int = MOST_YEARS) -> None:
+    if not isinstance(count, int | np.integer) or not least <= count <= most:
+        raise InputError(f"{name} is {count!r}, but must be a whole number from {least} to {most:,}.")
 
 
 def _checked(solution: Solution, paths: Paths) -> Paths:
@@ -163,7 +168,7 @@ class Accuracy:
 
 def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed: int = 0) -> Accuracy:
     """Check a solution over a long run, with Euler errors in a sample of its years."""
-    _check_count("sample", sample)
+    _check_count("sample", sample, most=MOST_YEARS // chain.STATES)
     history = long_run(solution, years, seed)
     records = history.records.reshape(-1, len(Paths.names))
     now = Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)])

@@ -4,7 +4,6 @@ import numpy as np
 
 from abmbank import progress
 from abmbank.arrays import Floats
-from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.moments import Moments, moments
 from abmbank.economies.intermediary.parameters import Policy
 from abmbank.economies.intermediary.solution import Paths, Solution, solve
@@ -18,15 +17,15 @@ POLICIES = {
 _REGIME_IDS = {"recession": "nonfin", "financial-recession": "fin"}
 
 
-def figures(resolution: Resolution = "standard", years: int = 200_000) -> dict[str, float]:
+def figures() -> dict[str, float]:
     """Solve and simulate the paper's eight policies, and return every figure of its Tables II to V by id."""
     runs: dict[str, Moments] = {}
     with progress.task("Policies", len(POLICIES)) as advance:
         for name, policy in POLICIES.items():
-            runs[name] = moments(solve(policy=policy, resolution=resolution), years)
+            runs[name] = moments(solve(policy=policy))
             advance()
     base = runs["xi93"]
-    found = benchmark_figures(base) | crisis_figures(solve(resolution=resolution))
+    found = benchmark_figures(base) | crisis_figures(solve())
     for name, run in runs.items():
         found |= {f"t4.{row}.{name}": columns["mean"] for row, columns in run.by_regime.items()}
         found |= {f"t5.{row}.{name}": change for row, change in run.changes(base).items()}
