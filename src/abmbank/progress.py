@@ -1,5 +1,6 @@
 """Progress bars on standard error. Library code reports progress; the caller decides whether it shows."""
 
+import importlib.util
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,7 +13,7 @@ _display: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 @contextmanager
 def show_progress(enabled: bool = True) -> Iterator[None]:
-    """Show the tasks and notices of this block. Bars appear on a terminal only; notices always do."""
+    """Show the tasks and notices of this block. Notices always appear; bars need a terminal, or ipywidgets."""
     if not enabled or _display.get() is not None:
         yield
         return
@@ -30,6 +31,7 @@ def show_progress(enabled: bool = True) -> Iterator[None]:
             """Numba requires this method; the end of a compilation needs no notice."""
 
     console = Console(stderr=True)
+    has_bars = importlib.util.find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
     display = Progress(
         *columns,
@@ -37,7 +39,7 @@ def show_progress(enabled: bool = True) -> Iterator[None]:
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not (console.is_terminal or console.is_jupyter),
+        disable=not has_bars,
     )
     token = _display.set(display)
     try:

@@ -1,4 +1,5 @@
 import io
+import shutil
 import subprocess
 import sys
 
@@ -9,7 +10,8 @@ from matplotlib.figure import Figure
 
 import abmbank
 from abmbank.report import drawing, figures
-from abmbank.report.charts import Key, Ticks
+from abmbank.report.charts import Chart, Key, Panel, Ticks, line_keys
+from abmbank.report.sweep_charts import _name_ticks
 
 
 def heights(axes):
@@ -118,3 +120,47 @@ def test_a_long_series_is_thinned_without_losing_its_extremes():
 )
 def test_ticks_carry_their_whole_value(values, labels):
     assert Ticks().format_ticks(values) == labels
+
+
+def test_a_sweeps_axes_have_words(grid):
+    (cells,) = figures.heat_maps(grid, "failed_alone").axes
+    assert (cells.get_xlabel(), cells.get_ylabel()) == ("Haircut", "Price impact of fire sales")
+    assert figures.tail_risk(grid).axes[0].get_xlabel() == "Haircut"
+
+
+@pytest.mark.parametrize(
+    "values", [[0.10001, 0.10002], [f"/home/someone/projects/stress/networks/of/this/year/{name}.csv" for name in "ab"]]
+)
+def test_ticks_tell_a_keys_values_apart(values):
+    axis = Figure().add_subplot().yaxis
+    _name_ticks(axis, values, 10)
+    assert len({label.get_text() for label in axis.get_ticklabels()}) == 2
+
+
+@pytest.mark.parametrize(
+    ("fixture", "table", "rows", "draw", "message"),
+    [
+        ("grid", "summary", slice(None, None, -1), figures.policy_curves, "order of point"),
+        ("grid", "summary", slice(2), figures.policy_curves, "has 2 rows"),
+        ("grid", "differences", slice(2), figures.paired_differences, "has 2 rows"),
+        ("grid", "fans", slice(None, None, -1), figures.fans, "order of period"),
+        ("crisis", "aggregates", slice(None, None, -1), figures.counterfactuals, "order of period"),
+        ("awkward", "importance", slice(None, None, -1), abmbank.write_report, "order of rank"),
+    ],
+)
+def test_a_table_sorted_or_filtered_in_a_spreadsheet_is_not_drawn(
+    fixture, table, rows, draw, message, request, tmp_path
+):
+    folder = shutil.copytree(request.getfixturevalue(fixture).path, tmp_path / "copy")
+    header, *lines = (folder / f"{table}.csv").read_bytes().splitlines(keepends=True)
+    (folder / f"{table}.csv").write_bytes(b"".join([header, *lines[rows]]))
+    with pytest.raises(abmbank.InputError, match=rf"{table}\.csv .*{message}"):
+        draw(folder)
+
+
+def test_a_legend_keeps_every_value_of_a_point_with_three_keys():
+    labels = [
+        f"parameters.beta_household = 0.99, population.depreciation_spread = {x}, policy.haircut = 0.2" for x in "01"
+    ]
+    figure = Chart("", "", [Panel("", lambda _: None)], line_keys(labels)).figure()
+    assert [text.get_text().replace("\n", " ") for text in figure.legends[0].get_texts()] == labels

@@ -176,5 +176,22 @@ def test_validate_writes_the_papers_figures_beside_ours_even_when_it_fails(monke
     text = words((tmp_path / "checks.html").read_text(encoding="utf-8"))
     for part in "Failed. haircut bad.", "good 1.5 1.52 0.1 pass", "bad 2.5 3.75 0.1 fail", "differs A misprint.":
         assert part in text
+    assert "Independent: 1 against a paper, 3 on convergence" in text
     measured, theory = figures.convergence(validation).axes[0].lines
     assert measured.get_ydata() == pytest.approx([1, 0.5, 0.25]) == theory.get_ydata()
+
+
+def test_a_comparison_counts_every_type_of_bank_as_the_runs_report_does():
+    run = abmbank.run("shortfall-crisis", set={"periods": 2, "population": {"banks": 200, "households": 100}})
+    share = 100 * (run.defaults["period"] == 1).sum() / (200 + 200 // 5)
+    assert share != pytest.approx(100 * run.aggregates["default_rate"].max())
+    assert abmbank.compare(run, run).figures.loc["default_rate_max_percent"].tolist() == pytest.approx([share] * 2)
+    tile = re.search(r"([\d.]+)% of banks fail", words(render_report(run)))
+    assert float(tile[1]) == pytest.approx(share, abs=0.051)
+
+
+def test_the_guarantees_payments_are_not_passed_off_as_deposit_insurance(crisis, small):
+    assert "deposit insurance and the guarantee would pay" in dict(summarize_run(crisis))["Cost of the network"]
+    assert "guarantee" not in dict(summarize_run(crisis))["Deposit insurance"]
+    guaranteed = abmbank.run("banking-crisis", set=small | {"interbank.guaranteed": True})
+    assert "guarantee" in dict(summarize_run(guaranteed))["Deposit insurance"]

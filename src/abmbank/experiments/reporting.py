@@ -16,7 +16,7 @@ from abmbank.report.charts import MOST_LINES, Chart
 from abmbank.report.comparison import Comparison
 from abmbank.report.openings import opening
 from abmbank.results.folder import check_destination, replace_file
-from abmbank.results.result import MANIFEST, REPORT, Result
+from abmbank.results.result import REPORT, Result
 
 if TYPE_CHECKING:
     from abmbank.experiments.validate import Validation
@@ -43,7 +43,7 @@ def write_report(
     """
     if format not in FORMATS:
         raise InputError(f"Figures cannot be saved as '{format}'. Choose from {', '.join(FORMATS)}.")
-    source = _opened(source) if isinstance(source, str | PathLike) else source
+    source = load(source) if isinstance(source, str | PathLike) else source
     if out is None:
         if not isinstance(source, Result) or source.path is None:
             raise InputError("This has no folder to put its report in. Give a file, such as out='report.html'.")
@@ -74,7 +74,9 @@ def compare(
     """
     if not 2 <= len(results) <= MOST_LINES:
         raise InputError(f"Give 2 to {MOST_LINES} results to compare, not {len(results)}. For more, use a sweep.")
-    opened = [result if isinstance(result, Result) else _opened(result) for result in results]
+    opened = [result if isinstance(result, Result) else load(result) for result in results]
+    for result in opened:
+        page.check_tables(result)
     names = _names(opened) if names is None else [str(name) for name in names]
     if len(set(names)) != len(names) or len(names) != len(opened):
         raise InputError(f"Give {len(opened)} different names, one for each result.")
@@ -111,36 +113,9 @@ def check_report_file(out: str | PathLike[str], force: bool) -> Path:
     return path
 
 
-def _opened(folder: str | PathLike[str]) -> Result:
-    """Load a result, and refuse one whose tables were cut or filtered since, for its report would be wrong."""
-    result = load(folder)
-    page.check_reportable(result)
-    headline, mend = result.headline, "Restore it, or make the result again."
-    try:
-        if result.kind == "sweep":
-            rows = {"summary": headline["points"], "runs": headline["runs"]}
-        else:
-            rows = {"defaults": headline["failed_alone"] + headline["failed_by_contagion"]}
-            if result.kind == "run":
-                rows |= {
-                    "aggregates": headline["periods"],
-                    "counterfactuals": headline["periods"] * len(headline["cases"]),
-                }
-            else:
-                rows |= {"banks": headline["banks"], "loans": headline["loans"]}
-        for name, count in rows.items():
-            if (found := len(result.tables[name])) != count:
-                raise InputError(
-                    f"{result.files[name]} in {folder} has {found:,} rows, but was written with {count:,}. {mend}"
-                )
-    except KeyError as error:
-        raise InputError(f"{MANIFEST} in {folder} lacks {error}. {mend}") from None
-    return result
-
-
 def _contents(source: "Result | Comparison | Validation") -> tuple[Opening, list[Section], dict[str, str]]:
     if isinstance(source, Result):
-        page.check_reportable(source)
+        page.check_tables(source)
         return opening(source), page.sections(source), source.manifest["versions"]
     versions = {"abmbank": importlib.metadata.version("abmbank")}
     if isinstance(source, Comparison):

@@ -145,13 +145,14 @@ class Chart:
             axes = figure.add_axes((0, 0, 1, 1))
             _draw(panel, axes)
             if axes.axison:
-                left = 0.15 + 0.22 * bool(panel.y) + max(_widest_tick(axes), 0.3)
+                left = 0.15 + _label_room(panel.y, 0.22) + max(_widest_tick(axes), 0.3)
                 below = 0.27 + 0.1 * any("\n" in label for label in _tick_labels(axes.xaxis))
-                bottom, right = below + 0.19 * bool(panel.x), panel.right
+                bottom, right = below + _label_room(panel.x, 0.19), panel.right
                 axes.set_position(
                     (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + 0.1) / height)
                 )
-                axes.yaxis.set_label_coords(0.16 / width, (1 + bottom / height) / 2, figure.transFigure)
+                beside = _label_room(panel.y, 0.16) / width
+                axes.yaxis.set_label_coords(beside, (1 + bottom / height) / 2, figure.transFigure)
                 axes.xaxis.set_label_coords(0.5, -below / (height - bottom - 0.1))
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         start = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {:g} {:g}">')
@@ -220,6 +221,10 @@ def _draw(panel: Panel, axes: Axes) -> None:
         axes.set_ylim(high - margin, high + margin)
 
 
+def _label_room(label: str, first_line: float) -> float:
+    return first_line + 0.15 * label.count("\n") if label else 0.0
+
+
 def _tick_labels(axis: Axis) -> list[str]:
     return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
 
@@ -232,8 +237,8 @@ def _widest_tick(axes: Axes) -> float:
 
 def _add_legend(figure: Figure, keys: Sequence[Key], width: float) -> None:
     handles = [Patch(color=key.colour) if key.mark == "area" else Line2D([], [], **key.line) for key in keys]
-    labels = [shortened(key.label, 70) for key in keys]
-    columns = max(min(len(keys), int(width / (0.7 + 0.07 * max(map(len, labels))))), 1)
+    labels = [textwrap.fill(shortened(key.label, 210), 70) for key in keys]
+    columns = max(min(len(keys), int(width / (0.7 + 0.07 * min(max(map(len, labels)), 70)))), 1)
     # Labels are set afterwards, since matplotlib drops those that start with an underscore.
     legend = figure.legend(handles, ["."] * len(keys), loc="outside lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):

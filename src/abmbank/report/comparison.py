@@ -78,9 +78,10 @@ def _figures(result: Result) -> dict[str, Any]:
         return {name: headline[name] for name in LABELS["stress"]}
     calm = {} if stopped_before_shocks(result) else headline["cases"].get("no-shock", {})
     costs = ("deposit_insurance", "liquidation_cost", "public_cost")
+    most_failures = (result.aggregates["failed_alone"] + result.aggregates["failed_by_contagion"]).max()
     return {
         "output_mean": headline["output"] / headline["periods"],
-        "default_rate_max_percent": 100 * result.aggregates["default_rate"].max(),
+        "default_rate_max_percent": 100 * most_failures / bank_count(result),
         **{name: calm.get(name) for name in ("output_lost_percent", "trough_percent")},
         **{name: headline[name] for name in ("failed_alone", "failed_by_contagion")},
         **{f"{name}_percent": 100 * headline[name] / period_output(result) for name in costs},

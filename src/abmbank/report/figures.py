@@ -15,7 +15,7 @@ from abmbank.errors import InputError
 from abmbank.report import cascade_charts, comparison, run_charts, run_page, stress_page, sweep_charts, validation
 from abmbank.report.cascades import Cascades
 from abmbank.report.charts import Chart
-from abmbank.report.page import check_reportable
+from abmbank.report.page import check_tables
 from abmbank.results.result import Result, read_result
 
 __all__ = [
@@ -128,7 +128,9 @@ def heat_maps(sweep: _Source, statistics: _Names = None) -> Figure:
 
 def paired_differences(sweep: _Source) -> Figure:
     """Draw the change from the first grid point, seed for seed."""
-    return _drawn(sweep_charts.paired_differences(_sweep(sweep)), f"{_VARIED}, with finished runs at the first")
+    return _drawn(
+        sweep_charts.paired_differences(_sweep(sweep)), f"{_VARIED}, in one economy, with finished runs at the first"
+    )
 
 
 def tail_risk(sweep: _Source) -> Figure:
@@ -163,7 +165,7 @@ def convergence(validated: _Validation) -> Figure:
 
 def _open(source: _Source, *kinds: str) -> Result:
     result = source if isinstance(source, Result) else read_result(source)
-    check_reportable(result)
+    check_tables(result)
     if result.kind not in kinds:
         raise InputError(f"This figure is of {' or '.join(_KINDS[kind] for kind in kinds)}, not {_KINDS[result.kind]}.")
     return result

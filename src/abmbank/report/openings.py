@@ -3,7 +3,7 @@
 from abmbank.report.blocks import Opening, Tile
 from abmbank.report.stress_summary import summarize_stress
 from abmbank.report.summary import bank_count, period_output, stopped_before_shocks, summarize_run
-from abmbank.report.sweep_summary import summarize_sweep
+from abmbank.report.sweep_summary import crisis_words, mixes_economies, period_name, summarize_sweep
 from abmbank.report.words import brief, counted, number, percent
 from abmbank.results.result import Result
 
@@ -39,11 +39,14 @@ def _run(result: Result) -> Opening:
         output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, {span}")
     usual = f". Without the shocks: {calm['failed_alone'] + calm['failed_by_contagion']:,}" if calm else ""
     contagion = f"{headline['failed_by_contagion']:,} of them by contagion{usual}" if failed else ""
-    tiles = [output, Tile("Bank failures", f"{failed:,}", contagion)]
+    so_far = " until the run stops" * (not result.complete)
+    tiles = [output, Tile(f"Bank failures{so_far}", f"{failed:,}", contagion)]
     if (worst := headline["worst_period"]) is not None:
         most, banks = int((result.defaults["period"] == worst).sum()), bank_count(result)
         tiles.append(Tile(f"The worst {period}", f"{most / banks:.1%}", f"of banks fail in {period} {worst}"))
-    tiles.append(Tile("Deposit insurance", percent(100 * headline["deposit_insurance"] / yardstick), of_output))
+    tiles.append(
+        Tile(f"Deposit insurance{so_far}", percent(100 * headline["deposit_insurance"] / yardstick), of_output)
+    )
     length = f"{headline['periods']:,} of " * (not result.complete) + counted(keys["periods"], period)
     subtitle = (
         f"A run of the {economy['name']} economy of {economy['paper']}: {counted(bank_count(result), 'bank')}, "
@@ -80,7 +83,6 @@ def _sweep(result: Result) -> Opening:
     if not result.complete:
         return Opening(name, "An unfinished sweep", notices=notices(result))
     design, headline, economy = result.manifest["sweep"], result.headline, result.manifest["economy"]
-    period = "period" if "economy" in design["vary"] else economy["period_name"]
     across = ", across the grid" * (headline["points"] > 1)
     runs = f"{counted(headline['points'], 'grid point')}, {counted(design['seeds'], 'seed')} each"
     tiles = [
@@ -90,10 +92,9 @@ def _sweep(result: Result) -> Opening:
             runs + f"; {headline['failed_runs']:,} failed" * bool(headline["failed_runs"]),
         )
     ]
-    crisis = f"that {100 * design['crisis_threshold']:g}% of banks or more fail in one {period}"
-    of_output = f"of one {period}'s output"
+    of_output = f"of one {period_name(result)}'s output"
     for label, column, factor, note in (
-        ("Chance of a crisis", "crisis_probability", 100, crisis),
+        ("Chance of a crisis", "crisis_probability", 100, f"that {crisis_words(result)}"),
         ("Mean output lost", "output_lost_percent", 1, of_output),
         ("Mean public cost", "public_cost_percent", 1, of_output),
     ):
@@ -101,6 +102,6 @@ def _sweep(result: Result) -> Opening:
             ends = dict.fromkeys(number(mean, 3) for mean in (means.min(), means.max()))
             tiles.append(Tile(label, f"{' to '.join(ends)}%", note + across))
     subtitle = "A sweep over several economies"
-    if "economy" not in design["vary"]:
+    if not mixes_economies(result):
         subtitle = f"A sweep of the {economy['name']} economy of {economy['paper']}"
     return Opening(name, subtitle, tiles, summarize_sweep(result), notices(result))

@@ -3,7 +3,19 @@
 from abmbank.errors import InputError
 from abmbank.report.blocks import Section, notebook_html, page_html
 from abmbank.report.openings import opening
-from abmbank.results.result import Result
+from abmbank.results.result import MANIFEST, Result
+
+_IN_ORDER = {
+    "summary": ("point",),
+    "fans": ("point", "series", "period"),
+    "aggregates": ("period",),
+    "reference": ("period",),
+    "counterfactuals": ("case", "period"),
+    "distributions": ("agent_type", "variable", "period"),
+    "incidence": ("agent_type", "decile"),
+    "importance": ("rank",),
+}
+"""The tables that are drawn row by row. The last column rises among the rows that agree in the others."""
 
 
 def sections(result: Result) -> list[Section]:
@@ -13,8 +25,37 @@ def sections(result: Result) -> list[Section]:
     return {"run": run_page.sections, "stress": stress_page.sections, "sweep": sweep_page.sections}[result.kind](result)
 
 
-def check_reportable(result: Result) -> None:
-    """Refuse a result that has no tables to draw."""
+def check_tables(result: Result) -> None:
+    """Refuse a result whose tables were filtered or sorted since it was made, for its figures would be wrong."""
+    _check_reportable(result)
+    where, mend = result.path or "this result", "Restore it, or make the result again."
+    try:
+        for name, count in _row_counts(result).items():
+            if (found := len(result.tables[name])) != count:
+                raise InputError(
+                    f"{result.files[name]} in {where} has {found:,} rows, but was written with {count:,}. {mend}"
+                )
+    except KeyError as error:
+        raise InputError(f"{MANIFEST} in {where} lacks {error}. {mend}") from None
+    for name, (*groups, column) in _IN_ORDER.items():
+        if name in result.tables:
+            table = result.tables[name]
+            if ((table.groupby(groups) if groups else table)[column].diff() < 0).any():
+                raise InputError(f"{result.files[name]} in {where} is no longer in the order of {column}. {mend}")
+
+
+def _row_counts(result: Result) -> dict[str, int]:
+    headline = result.headline
+    if result.kind == "sweep":
+        differences = (headline["points"] - 1) * len(result.manifest["sweep"]["statistics"])
+        return {"summary": headline["points"], "runs": headline["runs"], "differences": differences}
+    rows = {"defaults": headline["failed_alone"] + headline["failed_by_contagion"]}
+    if result.kind == "stress":
+        return rows | {"banks": headline["banks"], "loans": headline["loans"]}
+    return rows | {"aggregates": headline["periods"], "counterfactuals": headline["periods"] * len(headline["cases"])}
+
+
+def _check_reportable(result: Result) -> None:
     if result.kind not in ("run", "stress", "sweep"):
         raise InputError(f"This abmbank cannot draw a result of the kind '{result.kind}'. Upgrade it.")
     if result.kind == "sweep" and not result.complete:
@@ -23,7 +64,7 @@ def check_reportable(result: Result) -> None:
 
 def render_report(result: Result) -> str:
     """Return the page."""
-    check_reportable(result)
+    _check_reportable(result)
     return page_html(opening(result), sections(result), result.manifest["versions"])
 
 

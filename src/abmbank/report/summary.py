@@ -144,7 +144,9 @@ class _Story:
         if not (self.headline["deposit_insurance"] or (self.calm and self.calm["deposit_insurance"])):
             return "Nothing is paid."
         calm = f" ({self._percent(self.calm['deposit_insurance'])} without the shocks)" if self.calm else ""
-        return f"{self._share(self.headline['deposit_insurance'])}{calm}."
+        guaranteed = self.result.manifest["scenario"]["interbank"].get("guaranteed")
+        note = " This includes what the guarantee of interbank loans pays." if guaranteed else ""
+        return f"{self._share(self.headline['deposit_insurance'])}{calm}.{note}"
 
     def who_bore(self) -> str:
         payers, cost = sentence_case(self.result.manifest["economy"]["taxpayers"]), self.headline["public_cost"]
@@ -165,10 +167,11 @@ class _Story:
         other, ours = self.cases[case], self.headline
         failures = [figures["failed_alone"] + figures["failed_by_contagion"] for figures in (other, ours)]
         change = "higher" if other["output_lost"] >= 0 else "lower"
+        payer = "deposit insurance and the guarantee" if case == "guaranteed" else "deposit insurance"
         text = (
             f"{sentence_case(case_name(case).words)}, output would be {change}"
             f" by {self._share(abs(other['output_lost']))}, with {counted(failures[0], 'failure')} instead of "
-            f"{failures[1]:,}, and deposit insurance would pay {self._percent(other['deposit_insurance'])} instead of "
+            f"{failures[1]:,}, and {payer} would pay {self._percent(other['deposit_insurance'])} instead of "
             f"{self._percent(ours['deposit_insurance'])}."
         )
         return self._pooling() + text if case == "ring-fenced" else text

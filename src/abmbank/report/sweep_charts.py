@@ -18,7 +18,7 @@ from abmbank.errors import InputError
 from abmbank.report import drawing
 from abmbank.report.charts import BLUE, INK, MOST_LINES, RED, SKY, Chart, Key, Panel, line_keys
 from abmbank.report.run_charts import chosen_series
-from abmbank.report.sweep_summary import point_label
+from abmbank.report.sweep_summary import mixes_economies, period_name, point_label
 from abmbank.report.words import listed, number, scale_of, sentence_case, setting, shortened
 from abmbank.results.result import Result
 
@@ -46,7 +46,7 @@ class Grid:
     def __init__(self, result: Result) -> None:
         self.result, self.design = result, result.manifest["sweep"]
         vary = self.design["vary"]
-        self.period = "period" if "economy" in vary else result.manifest["economy"]["period_name"]
+        self.period = period_name(result)
         keys = sorted(vary, key=lambda key: (len(vary[key]) == 1, not _numeric(vary[key]), -len(vary[key])))
         points = np.arange(len(result.summary)).reshape([len(values) for values in vary.values()])
         self.points = points.transpose([list(vary).index(key) for key in keys]).squeeze()
@@ -59,6 +59,10 @@ class Grid:
         factor, unit = scale_of(described["unit"])
         label, unit = (text.replace("period", self.period) for text in (described["label"], unit))
         return label, factor, "Percent" if unit == "%" else sentence_case(unit)
+
+    def axis(self, key: str, letters: int) -> str:
+        """Return the words for a varied key, in lines of this many letters."""
+        return textwrap.fill(self.design["labels"][key].replace("period", self.period), letters, max_lines=3)
 
     def known(self, names: Sequence[str]) -> list[str]:
         """Return those of the statistics that have a figure somewhere."""
@@ -93,6 +97,8 @@ def policy_curves(result: Result, statistics: str | Sequence[str] | None = None)
 
 def paired_differences(result: Result) -> Chart | None:
     """Return the change from the first point, seed for seed."""
+    if mixes_economies(result):
+        return None
     grid, curves = Grid(result), []
     for name in grid.known(("output_mean", "failed_by_contagion", "public_cost_percent")):
         rows = result.differences[result.differences["statistic"] == name]
@@ -103,8 +109,8 @@ def paired_differences(result: Result) -> Chart | None:
             label, factor, unit = grid.words(grid.statistics[name])
             curves.append((f"{label}: change", factor, unit, list(columns)))
     caption = (
-        f"Each seed's figure less the same seed's at {point_label(result, 0)}. Luck cancels, so judge a "
-        "difference by these intervals."
+        f"Each seed's figure less the same seed's at {point_label(result, 0)}. The luck that they share cancels, "
+        "so judge a difference by these intervals."
     )
     return _curves(grid, "paired_differences", "Differences, seed for seed", caption, curves)
 
@@ -165,7 +171,7 @@ def _curves(
             axes.set_xlim(-0.5, len(values) - 0.5)
 
     panels = [
-        Panel(label, partial(draw, factor=factor, columns=columns), shortened(key, 40), unit)
+        Panel(label, partial(draw, factor=factor, columns=columns), grid.axis(key, 44), unit)
         for label, factor, unit, columns in curves
     ]
     if len(shown) < len(lines):
@@ -223,8 +229,8 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
             Panel(
                 f"{label} ({unit.lower()})",
                 partial(draw, means=means),
-                shortened(across, 40),
-                shortened(up, 30),
+                grid.axis(across, 40),
+                grid.axis(up, 30),
                 subtitle=fixed,
                 right=0.1 if written else 0.8,
             )
@@ -324,6 +330,14 @@ def _name_ticks(axis: Axis, values: Sequence[Any], most: int) -> None:
     places = range(0, len(values), math.ceil(len(values) / (most if _numeric(values) else 2 * most)))
     room = 42 // len(places) if isinstance(axis, XAxis) else 14
     names = [f"{value:.4g}" if isinstance(value, float) else setting(value) for value in values]
-    size = 7 if max(map(len, names)) > room else 9
-    lines = (textwrap.wrap(names[place], int(1.35 * room), max_lines=2, placeholder="...") for place in places)
-    axis.set_ticks(places, ["\n".join(parts) for parts in lines], fontsize=size)
+    names = names if len(set(names)) == len(names) else [setting(value) for value in values]
+    size, width = 7 if max(map(len, names)) > room else 9, max(int(1.35 * room), 5)
+    axis.set_ticks(places, [_two_lines(names[place], width) for place in places], fontsize=size)
+
+
+def _two_lines(name: str, width: int) -> str:
+    """Break a name at a word if that fits. Otherwise keep its end, which is where the paths of files differ."""
+    if len(lines := textwrap.wrap(name, width)) > 2:
+        name = name if len(name) <= 2 * width else f"\N{HORIZONTAL ELLIPSIS}{name[1 - 2 * width :]}"
+        lines = [name[:width], name[width:]]
+    return "\n".join(shortened(line, width) for line in lines)

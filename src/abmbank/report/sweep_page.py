@@ -3,7 +3,7 @@
 import math
 
 from abmbank.report import sweep_charts
-from abmbank.report.blocks import Noted, Section, Table, settings_table
+from abmbank.report.blocks import Noted, Section, Table
 from abmbank.report.run_page import scenario
 from abmbank.report.sweep_summary import point_label
 from abmbank.report.words import number, setting
@@ -15,14 +15,12 @@ _MOST_POINTS, _MOST_REASONS = 200, 30
 def sections(result: Result) -> list[Section]:
     """Return what follows the summary."""
     design = result.manifest["sweep"]
-    varied = {key: _abridged(values) for key, values in design["vary"].items()}
+    rows = [(key, design["labels"][key], _abridged(values)) for key, values in design["vary"].items()]
+    varied = Table("Varied keys", ["Key", "Meaning", "Values"], rows, text=(0, 1, 2))
     words, *keys = scenario(result, "The tables below give the scenario of the first grid point.")
     last = [
         Section("Failed runs", [_failures(result)]),
-        Section(
-            "The scenario",
-            [settings_table("Varied keys", varied, folded=False) if varied else None, words if varied else None, *keys],
-        ),
+        Section("The scenario", [varied, words, *keys] if rows else keys),
     ]
     if result.headline["failed_runs"] == result.headline["runs"]:
         return last

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
+from abmbank.report.words import listed, setting
 from abmbank.results.result import Result
 
 Style = Callable[[float], str]
@@ -10,42 +13,55 @@ Style = Callable[[float], str]
 
 def point_label(result: Result, point: int) -> str:
     """Return a grid point's values, such as "policy.haircut = 0.1", or "" if nothing was varied."""
-    parts = []
-    for key in result.manifest["sweep"]["vary"]:
-        column = result.summary[key]
-        value = column.iloc[point]
-        text = {"b": str(value).lower(), "f": "{:.10g}"}.get(column.dtype.kind, "{}").format(value)
-        parts.append(f"{key} = {text}")
-    return ", ".join(parts)
+    vary = result.manifest["sweep"]["vary"]
+    places = np.unravel_index(point, [len(values) for values in vary.values()])
+    return ", ".join(f"{key} = {setting(vary[key][place])}" for key, place in zip(vary, places, strict=True))
+
+
+def mixes_economies(result: Result) -> bool:
+    """Say whether the points differ in their economy, and so in their units."""
+    return len(result.manifest["sweep"]["vary"].get("economy", ())) > 1
+
+
+def period_name(result: Result) -> str:
+    """Return the word for a period that fits every point."""
+    return "period" if mixes_economies(result) else str(result.manifest["economy"]["period_name"])
+
+
+def crisis_words(result: Result) -> str:
+    """Return what counts as a systemic crisis. An economy with two types of bank counts one of them."""
+    design = result.manifest["sweep"]
+    banks = design["series"]["default_rate"]["label"].lower().removesuffix(" that fail")
+    return f"at least {100 * design['crisis_threshold']:g}% of {banks} fail in one {period_name(result)}"
 
 
 def summarize_sweep(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was run, and the lowest and highest of each main figure."""
     if not result.complete:
         return [("Incomplete", result.manifest["error"])]
-    design, headline = result.manifest["sweep"], result.headline
-    unit = "period" if "economy" in design["vary"] else result.manifest["economy"]["period_name"]
+    headline, unit = result.headline, period_name(result)
     lines = [("Runs", _runs(result))]
+    if mixes_economies(result):
+        lines.append(("Economies", "Their goods are not comparable, and a period is a quarter or a year in each."))
     if headline["failed_runs"]:
         lines.append(("Failed runs", _failed(result)))
     if headline["failed_runs"] == headline["runs"]:
         return lines
 
     scale = f"of one {unit}'s output"
-    crisis = f"Chance that at least {100 * design['crisis_threshold']:g}% of banks fail in one {unit}"
     topics: list[tuple[str, str, str, Style]] = [
         ("Output", f"Mean per {unit}", "output_mean", "{:#,.5g}".format),
         ("Output lost", f"In all, in % {scale}, against no shocks", "output_lost_percent", "{:z,.2f}".format),
         ("Failures alone", "Per run", "failed_alone", "{:z,.1f}".format),
         ("By contagion", "Per run", "failed_by_contagion", "{:z,.1f}".format),
         ("Public cost", f"In all, in % {scale}", "public_cost_percent", "{:z,.2f}".format),
-        ("Systemic crisis", crisis, "crisis_probability", "{:.1%}".format),
+        ("Systemic crisis", f"Chance that {crisis_words(result)}", "crisis_probability", "{:.1%}".format),
     ]
     for topic, opening, name, style in topics:
         if name in result.summary and result.summary[name].notna().any():
             lines.append((topic, f"{opening}: {_span(result, name, style)}."))
         if name == "output_mean" and (paired := _paired_output(result)):
-            lines.append(("Paired gain", paired))
+            lines.append(("Paired change", paired))
     lines.append(("Tail risk", _tail(result, scale)))
     return lines
 
@@ -55,7 +71,7 @@ def _runs(result: Result) -> str:
     first, count = design["first_seed"], design["seeds"]
     text = f"Seed {first}" if count == 1 else f"Seeds {first} to {first + count - 1}"
     if points > 1:
-        text += f" at each of {points:,} grid points of {' and '.join(design['vary'])}"
+        text += f" at each of {points:,} grid points of {listed(design['vary'])}"
     text += "." if result.headline["failed_runs"] else "; none failed."
     return f"{text} Brackets hold {design['confidence']:.0%} confidence intervals."
 
@@ -92,7 +108,7 @@ def _span(result: Result, name: str, style: Style) -> str:
 
 def _paired_output(result: Result) -> str | None:
     gains = result.differences.query("statistic == 'output_mean' and pairs > 0")
-    if gains.empty or "economy" in result.manifest["sweep"]["vary"]:
+    if gains.empty or mixes_economies(result):
         return None
     best, base = gains.iloc[int(gains["difference"].argmax())], result.summary["output_mean"].iloc[0]
     gain = _with_interval(best["difference"], best["low"], best["high"], lambda gap: f"{100 * gap / base:+#.3g}%")

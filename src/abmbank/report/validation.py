@@ -24,12 +24,14 @@ _BASES = (
 def opening(checks: pd.DataFrame, papers: Mapping[str, str]) -> Opening:
     """Return the counts of each outcome."""
     counts = checks["status"].value_counts()
-    independent = int(((checks["status"] == "pass") & (checks["basis"] == "independent")).sum())
+    independent = (checks["status"] == "pass") & (checks["basis"] == "independent")
+    converging = checks["id"].str.startswith("convergence.")
     tiles = [
         Tile(
             "Pass",
             f"{counts.get('pass', 0):,}",
-            f"of {counted(len(checks), 'check')}; {independent:,} of them are independent",
+            f"of {counted(len(checks), 'check')}. Independent: {(independent & ~converging).sum():,} against a paper, "
+            f"{(independent & converging).sum():,} on convergence",
         ),
         Tile("Fail", f"{counts.get('fail', 0):,}", "outside their tolerance"),
         Tile("Differ", f"{counts.get('differs', 0):,}", "published figures that the equations do not give"),

@@ -42,7 +42,7 @@ class UnfinishedFolder:
         if self._force or not self._earlier.get("complete") or (self.path / JOURNAL).exists():
             return False
         if report and not (self.path / REPORT).exists():
-            raise InputError(f"{self.path} holds this sweep with no report. Add --force to run it again.")
+            raise InputError(f"{self.path} holds this sweep with no report. `abmbank report {self.path}` writes one.")
         return True
 
     def open(self) -> Journal:

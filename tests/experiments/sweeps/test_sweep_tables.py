@@ -7,6 +7,7 @@ from scipy import stats
 
 import abmbank
 from abmbank.experiments.sweeps import batches
+from abmbank.report import figures
 from abmbank.report.sweep_summary import summarize_sweep
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -133,3 +134,15 @@ def test_the_models_warnings_reach_the_user_once(small):
         result = abmbank.sweep(small, {"policy.haircut": [0.08, 0.2]}, seeds=2)
     assert len(caught) == 1
     assert result.runs["warning"].notna().tolist() == [True, True, False, False]
+
+
+def test_a_crisis_names_the_banks_that_it_counts_and_economies_are_not_set_against_each_other():
+    keys = {"economy": "shortfall", "periods": 2, "population": {"banks": 100, "households": 100}}
+    one = dict(summarize_sweep(abmbank.sweep(keys, seeds=1)))
+    assert one["Systemic crisis"].startswith("Chance that at least 10% of merchant banks fail in one quarter")
+    mixed = abmbank.sweep(keys, {"economy": ["haircut", "shortfall"]}, seeds=1)
+    lines = dict(summarize_sweep(mixed))
+    assert lines["Systemic crisis"].startswith("Chance that at least 10% of banks fail in one period")
+    assert "not comparable" in lines["Economies"]
+    with pytest.raises(abmbank.InputError, match="in one economy"):
+        figures.paired_differences(mixed)

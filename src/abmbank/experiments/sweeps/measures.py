@@ -7,7 +7,7 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies import get_economy
-from abmbank.economies.economy import Row, Series
+from abmbank.economies.economy import COMMON_SERIES, Row, Series
 from abmbank.economies.model import EconomyModel
 from abmbank.experiments.headline import output_lost, totals
 from abmbank.population.statistics import describe
@@ -19,7 +19,6 @@ LOSSES = ("output_lost_percent", "public_cost_percent", "default_rate_max")
 _MEANS = ("output", "consumption", "credit", "default_rate")
 _PERCENT = "% of one period's output"
 _OF_EVERY_RUN = {
-    "default_rate_max": Series("Banks that fail in the worst period", "share"),
     "failed_alone": Series("Failures alone", "banks"),
     "failed_by_contagion": Series("Failures by contagion", "banks"),
     "deposit_insurance": Series("Paid to insured creditors of failed banks", "goods"),
@@ -34,26 +33,29 @@ _AGAINST_NO_SHOCK = {
 }
 
 
-def _numeric_series(economy_name: str) -> dict[str, Series]:
+def _numeric_series(economy_name: str, mixed: bool = False) -> dict[str, Series]:
     economy = get_economy(economy_name)
+    series = {**economy.series, **(COMMON_SERIES if mixed else {})}
     names = (*_MEANS, "public_cost", *economy.featured)
-    return {name: economy.series[name] for name in names if economy.series[name].unit != "text"}
+    return {name: series[name] for name in names if series[name].unit != "text"}
 
 
-def series_labels(settings: Scenario) -> dict[str, Series]:
-    """Name the series whose paths are kept."""
+def series_labels(settings: Scenario, mixed: bool) -> dict[str, Series]:
+    """Name the series whose paths are kept; if economies are `mixed`, in words that fit them all."""
     gap = {"output_gap_percent": Series("Output against the same seed without the shocks", "%")}
-    return (gap if settings.shocks else {}) | _numeric_series(settings.economy)
+    return (gap if settings.shocks else {}) | _numeric_series(settings.economy, mixed)
 
 
-def statistic_labels(settings: Scenario) -> dict[str, Series]:
+def statistic_labels(settings: Scenario, mixed: bool) -> dict[str, Series]:
     """Name the statistics, in the order of their columns."""
+    series = _numeric_series(settings.economy, mixed)
     means = {
         f"{name}_mean": Series(f"{label}, mean", unit)
-        for name, (label, unit) in _numeric_series(settings.economy).items()
+        for name, (label, unit) in series.items()
         if name != "public_cost"
     }
     common = {f"{name}_mean": means[f"{name}_mean"] for name in _MEANS}
+    common["default_rate_max"] = Series(f"{series['default_rate'].label} in the worst period", "share")
     inequality = {
         f"{name}_{column}_gini": Series(f"Gini of {name} {column} at the end".replace("_", " "), "ratio")
         for name, columns in get_economy(settings.economy).model.distributed.items()

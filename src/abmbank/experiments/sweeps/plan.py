@@ -17,6 +17,7 @@ from abmbank.experiments.run import describe_economy, stored_scenario
 from abmbank.experiments.sweeps import measures
 from abmbank.experiments.sweeps.batches import Batch
 from abmbank.experiments.sweeps.estimates import CONFIDENCE
+from abmbank.experiments.sweeps.key_labels import key_label
 from abmbank.experiments.sweeps.values import MAX_POINTS, as_text, values_of
 from abmbank.results.result import new_manifest
 from abmbank.scenario.files import FILE_KEYS
@@ -103,11 +104,13 @@ def plan_sweep(
 
     statistics: dict[str, Series] = {}
     series: dict[str, Series] = {}
+    mixed = len({settings.economy for settings in checked}) > 1
     for settings in checked:
-        statistics |= measures.statistic_labels(settings)
-        series |= measures.series_labels(settings)
+        statistics |= measures.statistic_labels(settings, mixed)
+        series |= measures.series_labels(settings, mixed)
     design = {
         "vary": values,
+        "labels": {key: key_label(first, key) for key in values},
         "seeds": seeds,
         "first_seed": first.seed,
         "crisis_threshold": crisis_threshold,

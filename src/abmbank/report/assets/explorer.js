@@ -151,7 +151,7 @@ function onKey(event) {
 }
 
 function periodOption(entry) {
-  const remark = entry.period === DATA.worst && entry.failed ? ", the worst" : entry.whole ? ", all banks saved" : "";
+  const remark = entry.period === DATA.worst && entry.failed ? ", the worst" : entry.whole ? ", with survivors" : "";
   return html("option", { value: entry.period }, `${entry.period}: ${counted(entry.failed, "failure")}${remark}`);
 }
 
