@@ -21,7 +21,7 @@ def cascade(
     """Show who failed in which round, and why."""
     from abmbank.experiments.cascade import choose_period, failure_periods, find_bank, rows_of_period, with_cascades
     from abmbank.report.cascade_text import explain, round_by_round
-    from abmbank.report.stress_summary import count, listing, money
+    from abmbank.report.words import counted, listed, money
 
     if graphml is not None and graphml.exists() and not force:
         raise InputError(f"{graphml} exists. Choose another name, or add --force to replace it.")
@@ -34,7 +34,7 @@ def cascade(
         print(f"The network is an estimate ({result.manifest['network']['source']}), not data.")
     if name is None:
         print(
-            f"{count(len(defaults), 'bank')} failed{when}. Losses are as they stood when each failed.\n"
+            f"{counted(len(defaults), 'bank')} failed{when}. Losses are as they stood when each failed.\n"
             if len(defaults)
             else f"No bank failed{when}."
         )
@@ -55,7 +55,7 @@ def cascade(
         print(line)
     if elsewhere:
         what = "failures, worst first" if name is None else "its failure"
-        print(f"\nOther periods with {what}: {listing(elsewhere, 10)}.")
+        print(f"\nOther periods with {what}: {listed(elsewhere, 10)}.")
     if graphml is not None:
         import networkx as nx
 

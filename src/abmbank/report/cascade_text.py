@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from abmbank.interbank.cascade import Cascade, main_chain, sellers
-from abmbank.report.stress_summary import count, listing, money
+from abmbank.report.words import counted, listed, money
 
 COLUMNS = {
     "equity_before": "equity",
@@ -30,7 +30,7 @@ def round_by_round(defaults: pd.DataFrame, limit: int) -> Iterator[str]:
     """Yield a table of one period's failures, with at most `limit` banks a round, the largest first."""
     rows: list[list[str] | str] = [["", *COLUMNS.values()]]
     for number, group in defaults.sort_values("assets", ascending=False, kind="stable").groupby("round"):
-        rows.append(f"Round {number}: {count(len(group), 'failure')}, {'alone' if number == 0 else 'by contagion'}")
+        rows.append(f"Round {number}: {counted(len(group), 'failure')}, {'alone' if number == 0 else 'by contagion'}")
         for row in group.head(limit).to_dict("records"):
             rows.append([f"  {_label(row['bank'], row)}", *(money(row[column]) for column in COLUMNS)])
         if len(group) > limit:
@@ -56,7 +56,7 @@ def explain(graph: Cascade, bank: Hashable, limit: int) -> Iterator[str]:
     for name in main:
         yield from _account(graph, name)
     if others:
-        yield f"\n{count(len(others), 'other bank')} added to these losses."
+        yield f"\n{counted(len(others), 'other bank')} added to these losses."
     for name in others[:limit]:
         yield from _account(graph, name)
     if len(others) > limit:
@@ -74,7 +74,7 @@ def _account(graph: Cascade, bank: Hashable) -> Iterator[str]:
         parts.append((-own["shock_loss"], "its own assets"))
     if own["fire_sale_loss"]:
         sold = [_label(name, graph.nodes[name]) for name in sellers(graph, bank)]
-        parts.append((-own["fire_sale_loss"], "fire sales" + (f" of {listing(sold, 3)}" if sold else "")))
+        parts.append((-own["fire_sale_loss"], "fire sales" + (f" of {listed(sold, 3)}" if sold else "")))
     loans = sorted(graph.pred[bank].items(), key=lambda item: -item[1]["loss"])
     for borrower, loan in loans[:LOANS]:
         pledge = f"collateral {money(loan['collateral'])}" if loan["collateral"] else "unsecured"
@@ -82,7 +82,7 @@ def _account(graph: Cascade, bank: Hashable) -> Iterator[str]:
             (-loan["loss"], f"loan of {money(loan['amount'])} to {_label(borrower, graph.nodes[borrower])}, {pledge}")
         )
     if loans[LOANS:]:
-        parts.append((-sum(loan["loss"] for _, loan in loans[LOANS:]), count(len(loans) - LOANS, "smaller loan")))
+        parts.append((-sum(loan["loss"] for _, loan in loans[LOANS:]), counted(len(loans) - LOANS, "smaller loan")))
     left = own["equity_before"] - own["shock_loss"] - own["fire_sale_loss"] - own["interbank_loss"]
     parts.append((left, "equity left" + ", but it was made to fail" * (own["round"] == 0 and left >= 0)))
     width = max(len(money(amount)) for amount, _ in parts)

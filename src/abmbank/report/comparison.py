@@ -127,7 +127,7 @@ def opening(comparison: Comparison) -> Opening:
             warnings.append(("Different seeds", "Part of each difference is luck. A sweep measures how much."))
     elif not _same_system(list(results.values()), with_shocks=not keys):
         warnings.append(("Different data", "The tables of banks or loans that were tested are not the same."))
-    changed = listed(keys if len(keys) <= 6 else [*keys[:5], f"{len(keys) - 5:,} more"]) if keys else "None"
+    changed = listed(keys, 6) if keys else "None"
     lines = [("Settings that differ", f"{changed}.")]
     lines += [(name, _against_first(comparison, name)) for name in list(results)[1:]]
     what = counted(len(results), "run" if kind == "run" else "stress test")

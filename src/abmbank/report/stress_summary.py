@@ -1,29 +1,12 @@
 """A stress test in a few plain sentences, for the terminal and the top of the report."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from abmbank.report.words import counted, number, plural, sentence_case
+from abmbank.report.words import counted, listed, money, sentence_case
 from abmbank.results.result import Result
-
-
-def money(amount: float) -> str:
-    """Write an amount in the user's unit, without the zeros that would only pad it."""
-    text = number(amount)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-
-
-def count(amount: float, noun: str) -> str:
-    """Write "1 bank", "2 banks" or, for a mean, "2.5 banks"."""
-    return counted(round(amount), noun) if amount == round(amount) else f"{money(round(amount, 2))} {plural(noun)}"
-
-
-def listing(names: Sequence[object], most: int = 5) -> str:
-    """Write the first few names."""
-    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def summarize_stress(result: Result) -> list[tuple[str, str]]:
@@ -46,7 +29,7 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
         for index, case in enumerate(result.what_if.to_dict("records")):
             cost = f"; the rescue costs {money(case['rescue_cost'])}" if case["case"].startswith("rescue") else ""
             text = (
-                f"{case['case']}: {count(case['failed'], 'failure')}; owners lose {money(case['shareholder_loss'])} "
+                f"{case['case']}: {counted(case['failed'], 'failure')}; owners lose {money(case['shareholder_loss'])} "
                 f"and outside creditors {money(case['outside_loss'])}{cost}{mean_note * (index == 0)}."
             )
             lines.append(("What if", sentence_case(text)))
@@ -55,14 +38,14 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
 
 def _network(result: Result) -> str:
     network, options, headline = result.manifest["network"], result.manifest["options"], result.headline
-    size = f"{count(headline['banks'], 'bank')} and {count(headline['loans'], 'loan')}"
+    size = f"{counted(headline['banks'], 'bank')} and {counted(headline['loans'], 'loan')}"
     estimate = f"{size}. The loans are an estimate from each bank's interbank totals, not data:"
     return {
         "matrix": f"{size}, read from a matrix in which the row lends to the column.",
         "max-entropy": f"{estimate} maximum entropy spreads them evenly, which can understate contagion.",
         "sparse": (
             f"{estimate} a sparse reconstruction matched lenders and borrowers at random, in "
-            f"{count(network['networks'], 'network')} of degree {options['degree']} with seed {options['seed']}. "
+            f"{counted(network['networks'], 'network')} of degree {options['degree']} with seed {options['seed']}. "
             "Failures and losses are those of the first."
         ),
     }.get(network["source"], f"{size}.")
@@ -73,7 +56,12 @@ def _rule(options: dict[str, Any]) -> str:
         return "Linear DebtRank: a claim loses the share of its equity that the borrower has lost."
     if options["rule"] == "furfine":
         return f"Furfine: a claim on a failed bank is worth {_percent(options['recovery'] or 0)} of its amount."
-    text = f"Clearing, with alpha {options['alpha']:g}, beta {options['beta']:g} and impact {options['impact']:g}; "
+    text = (
+        f"Clearing. A failed bank recovers {_percent(options['alpha'])} of its assets (alpha) and "
+        f"{_percent(options['beta'])} of what other banks pay it (beta). "
+    )
+    fall = f"Fire sales would cut prices by {-math.expm1(-options['impact']):.1%} if all banks failed"
+    text += f"{fall} (impact {options['impact']:g}); " if options["impact"] else "Fire sales move no price; "
     text += "outside debt is senior" if options["senior"] else "outside debt ranks equally with unsecured loans"
     return text + ("." if options["mark"] else "; survivors do not mark to market.")
 
@@ -89,9 +77,11 @@ def _shock(result: Result) -> str:
     if shocks.any() and shocks.nunique() == 1:
         parts.append(f"Every bank loses {_percent(shocks.iloc[0])} of its assets.")
     elif shocks.any():
-        parts.append(f"Assets fall at {count(int((shocks > 0).sum()), 'bank')}, by up to {_percent(shocks.max())}.")
+        parts.append(f"Assets fall at {counted(int((shocks > 0).sum()), 'bank')}, by up to {_percent(shocks.max())}.")
     if options["fail"]:
-        parts.append(f"Made to fail, with {_percent(options['fail_loss'])} of assets lost: {listing(options['fail'])}.")
+        parts.append(
+            f"Made to fail, with {_percent(options['fail_loss'])} of assets lost: {listed(options['fail'], 5)}."
+        )
     return " ".join(parts) or "None. Give one with --shock or --fail."
 
 
@@ -99,10 +89,10 @@ def _failures(result: Result) -> str:
     headline = result.headline
     if not headline["failed"]:
         return "None."
-    text = f"{headline['failed']:,} of {count(headline['banks'], 'bank')}: {headline['failed_alone']:,} alone and "
+    text = f"{headline['failed']:,} of {counted(headline['banks'], 'bank')}: {headline['failed_alone']:,} alone and "
     text += f"{headline['failed_by_contagion']:,} by contagion"
     text += f", up to round {headline['last_round']:,}" * (headline["last_round"] > 0)
-    return f"{text} ({listing(result.defaults['bank'].tolist(), 8)})."
+    return f"{text} ({listed(result.defaults['bank'].tolist(), 8)})."
 
 
 def _losses(result: Result) -> str:
@@ -129,7 +119,7 @@ def _ensemble(result: Result) -> str:
 
 def _reverse(result: Result) -> str:
     reverse = result.headline["reverse"]
-    target = f"at least {reverse['banks']:,} of {count(result.headline['banks'], 'bank')}"
+    target = f"at least {reverse['banks']:,} of {counted(result.headline['banks'], 'bank')}"
 
     def rounded_up(shock: float) -> str:
         return f"{math.ceil(shock * 1e6) / 1e4:g}%" if shock <= 1 else "none"
@@ -154,11 +144,11 @@ def _importance(result: Result, note: str) -> list[tuple[str, str]]:
     note = ", each on top of the shock above" * on_top + note
     none = "On top of the shock above, no bank's failure" if on_top else "No bank's failure"
     harmful = [
-        f"{row['bank']} ({money(row['damage'])}, {count(row['failures'], 'failure')})"
+        f"{row['bank']} ({money(row['damage'])}, {counted(row['failures'], 'failure')})"
         for row in table[table["damage"] > 0].head(5).to_dict("records")
     ]
     fragile = table[table["brought_down"] > 0].sort_values(["vulnerability_rank", "bank"]).head(5)
-    exposed = [f"{row['bank']} (by {count(row['brought_down'], 'bank')})" for row in fragile.to_dict("records")]
+    exposed = [f"{row['bank']} (by {counted(row['brought_down'], 'bank')})" for row in fragile.to_dict("records")]
     return [
         ("Most damaging", f"{', '.join(harmful)}{note}." if harmful else f"{none} harms another."),
         ("Brought down", f"{', '.join(exposed)}." if exposed else f"{none} brings down another."),

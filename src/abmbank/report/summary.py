@@ -71,7 +71,7 @@ def _describe_shock(shock: dict[str, Any], manifest: dict[str, Any]) -> str:
         elif len(fail["banks"]) > 5:
             who = counted(len(fail["banks"]), "bank")
         else:
-            who = f"bank{'s' * (len(fail['banks']) > 1)} {listed(map(str, fail['banks']))}"
+            who = f"bank{'s' * (len(fail['banks']) > 1)} {listed(fail['banks'])}"
         effects.append(f"the claims of {who} on firms become worthless")
     return f"{when}{', after banks have lent' * bool(shock['surprise'] and shock['set'])}, {listed(effects)}"
 

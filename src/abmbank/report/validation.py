@@ -44,9 +44,8 @@ def opening(checks: pd.DataFrame, papers: Mapping[str, str]) -> Opening:
         )
         lines.append((sentence_case(str(name)), f"{papers[str(name)]}: {tally}."))
     failed = checks[checks["status"] == "fail"]
-    names = [f"{economy} {name}" for economy, name in failed[["economy", "id"]].head(8).itertuples(index=False)]
-    names += [f"{len(failed) - 8:,} more"] * (len(failed) > 8)
-    notices = [("Failed", f"{listed(names)}.")] if names else []
+    names = [f"{economy} {name}" for economy, name in failed[["economy", "id"]].itertuples(index=False)]
+    notices = [("Failed", f"{listed(names, 8)}.")] if names else []
     subtitle = "Our figures against the papers', and the agents against the reference"
     return Opening("Validation", subtitle, tiles, [*lines, ("How to read it", _BASES)], notices)
 

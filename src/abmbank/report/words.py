@@ -44,9 +44,15 @@ def percent(value: float, sign: str = "") -> str:
     return f"{value:{sign},.{max(2, -math.floor(math.log10(abs(value))))}f}%"
 
 
-def counted(count: int, noun: str) -> str:
-    """Return "1 bank" or "1,000 banks"."""
-    return f"{count:,} {noun if count == 1 else plural(noun)}"
+def money(amount: float) -> str:
+    """Write an amount as `number` does, without the zeros that would only pad it."""
+    text = number(amount)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def counted(count: float, noun: str) -> str:
+    """Return "1 bank", "1,000 banks" or, for a mean, "2.5 banks"."""
+    return f"{money(round(count, 2))} {noun if count == 1 else plural(noun)}"
 
 
 def plural(noun: str) -> str:
@@ -65,9 +71,12 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listed(items: Iterable[str]) -> str:
-    """Return "a, b and c"."""
-    *first, last = items
+def listed(items: Iterable[object], most: int | None = None) -> str:
+    """Return "a, b and c"; or, with at most two, "a, b and 1 more"."""
+    names = [str(item) for item in items]
+    if most is not None and len(names) > most:
+        names[most:] = [f"{len(names) - most:,} more"]
+    *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
 
 
