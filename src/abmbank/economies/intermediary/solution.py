@@ -169,7 +169,7 @@ def _load(parameters: Parameters, policy: Policy, resolution: Resolution, _folde
 
 def _assemble(parameters: Parameters, policy: Policy, resolution: Resolution, arrays: Arrays) -> Solution:
     sweeps, residual, failed = arrays["convergence"].tolist()
-    grid = grid_for(parameters, policy, resolution, arrays["scales"], wide=bool(arrays.get("wide")))
+    grid = grid_for(parameters, policy, resolution, arrays["scales"], wide=bool(arrays["wide"]))
     reached = int(sweeps), residual, int(failed)
     return Solution(parameters, policy, grid, Convergence(*reached), *(arrays[name] for name in _TABLES))
 
