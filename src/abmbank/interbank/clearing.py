@@ -11,6 +11,7 @@ import numpy as np
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.errors import SolveError
 from abmbank.interbank import rounds
+from abmbank.interbank.accounts import close_accounts, open_accounts
 from abmbank.interbank.settlement import Settlement
 
 
@@ -95,11 +96,9 @@ def clear(
     size, loans = links.size, len(links.lender)
     cash, assets, outside = (_column(x, size) for x in (books.cash, books.assets, books.outside))
     amount, collateral = _column(books.amount, loans), _column(books.collateral, loans)
-    claims, owed = np.zeros(size), np.zeros(size)
-    rounds.add_up(links.lender, links.borrower, amount, claims, owed)
-    equity_before = (claims - owed) + (cash + assets - outside)
-    shock_loss = shock * assets
-    value, equity = assets - shock_loss, equity_before - shock_loss
+    claims, due, equity_before, shock_loss, value, equity = open_accounts(
+        links.lender, links.borrower, amount, cash, assets, outside, _one_or_each(shock, size)
+    )
     if not np.isfinite(equity).all():
         raise SolveError(f"Clearing failed: bank {np.argmin(np.isfinite(equity))} has no finite equity.")
     total = float(assets.sum())
@@ -109,13 +108,13 @@ def clear(
         lender=links.lender,
         amount=amount,
         collateral=collateral,
-        secured=_column(np.atleast_1d(terms.secured), loans if np.ndim(terms.secured) else 1),
+        secured=_one_or_each(terms.secured, loans),
         outside=outside,
         assets=assets,
         value=value,
         equity=equity,
         claims=claims,
-        due=outside + owed if rescue is None else np.where(rescue, np.inf, outside + owed),
+        due=due if rescue is None else np.where(rescue, np.inf, due),
         alpha=float(terms.alpha),
         beta=float(terms.beta) if terms.recovery is None else 0.0,
         impact=terms.impact / total if total > 0 else 0.0,
@@ -128,29 +127,18 @@ def clear(
     if not rounds.run_rounds(problem, state, scratch):
         _finish_exactly(problem, state, scratch, links.borrower, cash)
 
-    failed = state.round >= 0
-    paid, loss, unpaid = amount.copy(), np.zeros(loans), np.zeros(size)
-    rounds.pay(state, paid, loss, unpaid)
-    markdown = (1 - state.sale[0]) * (value if terms.mark else value * failed)
-    equity_after = equity - markdown - state.lost
-    cost = failed * ((1 - terms.alpha) * (value - markdown) + (1 - terms.beta) * (claims - state.lost))
-    lacking = failed * (cost - equity_after - unpaid)
-    if terms.guaranteed:
-        outside_loss = np.maximum(lacking, 0.0)
-    elif terms.recovery is not None:
-        outside_loss, cost = share_remainder(failed * -equity_after, unpaid, outside)
-    elif terms.senior:
-        outside_loss = np.where(state.short[state.slot] < 1 - rounds.TIE, 0.0, np.maximum(lacking, 0.0))
-    else:
-        outside_loss = state.short[state.slot] * outside
+    paid, loss = amount.copy(), np.zeros(loans)
+    unpaid, markdown, equity_after, cost, outside_loss = close_accounts(problem, state, paid, loss)
+    if terms.recovery is not None and not terms.guaranteed:
+        outside_loss, cost = share_remainder((state.round >= 0) * -equity_after, unpaid, outside)
     return Settlement(
         assets=assets,
         cash=cash,
         outside=outside,
         equity_before=equity_before,
         shock_loss=shock_loss,
-        fire_sale_loss=np.where(failed, state.fire_sale_loss, markdown),
-        interbank_loss=np.where(failed, state.interbank_loss, state.lost),
+        fire_sale_loss=state.fire_sale_loss,
+        interbank_loss=state.interbank_loss,
         equity_after=equity_after,
         default_round=state.round,
         outside_loss=outside_loss,
@@ -181,6 +169,10 @@ def _column(values: Floats, length: int) -> Floats:
     if column.shape != (length,):
         raise ValueError(f"Expected {length} values, got an array of shape {column.shape}.")
     return column if column.flags.writeable else column.copy()
+
+
+def _one_or_each(values: float | Floats, length: int) -> Floats:
+    return _column(values, length) if isinstance(values, np.ndarray) and values.ndim else np.array([values], float)
 
 
 def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rounds.Scratch]:

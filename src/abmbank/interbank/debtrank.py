@@ -9,8 +9,9 @@ import numpy as np
 
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
+from abmbank.interbank.accounts import add_up
 from abmbank.interbank.clearing import Books, Links, share_remainder
-from abmbank.interbank.rounds import TIE, add_up
+from abmbank.interbank.rounds import TIE
 from abmbank.interbank.settlement import Settlement
 
 PATIENCE = 2_000

@@ -114,15 +114,6 @@ def index_loans(borrower: Ints, start: Ints, order: Ints) -> None:
         start[next_free] += 1
 
 
-@kernel
-def add_up(lender: Ints, borrower: Ints, amount: Floats, claims: Floats, owed: Floats) -> None:
-    """Add each loan to its lender's claims and its borrower's debts."""
-    for loan in range(len(amount)):
-        claims[np.uint32(lender[loan])] += amount[loan]
-    for loan in range(len(amount)):
-        owed[np.uint32(borrower[loan])] += amount[loan]
-
-
 @rule
 def _shortfall(gap: float, junior: float) -> float:
     """Return the share that junior debts lose when their bank lacks `gap`."""
@@ -271,13 +262,3 @@ def run_rounds(p: Problem, s: State, w: Scratch) -> bool:
         s.tally[ROUND] += 1
         _liquidate(p, s, w.share, 1 if p.impact > 0 else known)
     return False
-
-
-@kernel
-def pay(s: State, paid: Floats, loss: Floats, unpaid: Floats) -> None:
-    """Take the final losses off `paid`, sum them for each borrower, and put the recorded ones in `loss`."""
-    for debt in range(s.first[s.tally[SLOTS]]):
-        missing = s.short[s.debtor[debt]] * s.exposed[debt]
-        paid[s.loan[debt]] -= missing
-        loss[s.loan[debt]] = s.loss[debt]
-        unpaid[s.bank[s.debtor[debt]]] += missing

@@ -73,7 +73,7 @@ def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, h
 
 
 def _sum_unless_negative(values: Floats) -> float:
-    return float(values.sum()) if values.min() >= 0 else math.nan
+    return float(np.add.reduce(values)) if np.minimum.reduce(values) >= 0 else math.nan
 
 
 A = TypeVar("A", bound=RowAgent)

@@ -169,10 +169,9 @@ def test_turnover_keeps_totals_and_limits_inequality():
 @given(st.integers(1, 30), st.integers(1, 30), st.integers(1, 30))
 def test_each_investor_has_equal_stakes_in_different_banks_and_each_bank_an_owner(banks, investors, holdings):
     holdings = min(max(holdings, -(-banks // investors)), banks)
-    stakes = draw_stakes(lognormal_sizes(banks, 2.0), investors, holdings, np.random.default_rng(0)).toarray()
-    assert set(stakes.ravel()) <= {0, 1 / holdings}
-    assert ((stakes > 0).sum(axis=1) == holdings).all()
-    assert (stakes.sum(axis=0) > 0).all()
+    stakes = draw_stakes(lognormal_sizes(banks, 2.0), investors, holdings, np.random.default_rng(0))
+    assert [len(set(row)) for row in stakes.tolist()] == [holdings] * investors
+    assert set(stakes.ravel().tolist()) == set(range(banks))
 
 
 def test_a_bank_too_large_for_equal_stakes_draws_a_warning():

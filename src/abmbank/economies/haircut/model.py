@@ -20,7 +20,7 @@ from abmbank.economies.haircut.agents import (
 from abmbank.economies.haircut.conditions import conditions
 from abmbank.economies.haircut.equilibrium import choose_haircut
 from abmbank.economies.haircut.markets import Prices, clear_markets, price_columns, savers_return, tax_rate
-from abmbank.economies.haircut.ownership import draw_stakes
+from abmbank.economies.haircut.ownership import bank_capital, draw_stakes, investor_returns
 from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
@@ -89,7 +89,6 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         if counts.holdings != "all":
             rng = self.streams.generator("ownership")
             self._stakes = draw_stakes(self.layout.sizes, counts.investors, counts.holdings, rng)
-            self._owners = self._stakes.T
             if (largest := self.layout.sizes.max()) * counts.holdings > 1 + 1e-9:
                 self.warn_once(
                     "holdings",
@@ -128,7 +127,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         if self._stakes is None:
             capital = self.banks.shares("size") * investor_capital
         else:
-            capital = self._owners @ self.investors["capital"]
+            capital = bank_capital(self._stakes, self.investors["capital"], len(self.banks))
         gamma = p.gamma + self.banks["gamma_gap"]
         custom = self.banks.overriding("choose_leverage")
         lowest, highest = float(gamma.min()), float(gamma.max())
@@ -229,7 +228,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         payout = self.banks["payout"]
         earned: float | Floats = float(payout.sum()) / lending.investor_capital
         if self._stakes is not None:
-            earned = np.asarray(self._stakes @ (payout / np.maximum(lending.capital, 1e-300)))
+            earned = investor_returns(self._stakes, payout, lending.capital)
         key, safe = self.streams.key("depreciation", self.period), interest * prices.rental_rate
         investors = people.save(self.investors, earned, after.beta_investor, after.delta, 0.0, key)
         spread = counts.depreciation_spread

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse import csr_array
 
 from abmbank.arrays import Floats, Ints
+from abmbank.compiled import kernel
 
 
-def draw_stakes(sizes: Floats, investors: int, holdings: int, rng: np.random.Generator) -> "csr_array[np.float64]":
-    """Return each investor's (row) share of its capital in each bank (column).
+def draw_stakes(sizes: Floats, investors: int, holdings: int, rng: np.random.Generator) -> Ints:
+    """Return the banks of each investor, in a row.
 
     An investor has equal stakes in `holdings` different banks. A bank has owners in proportion to its size, but
     at least one, and at most everybody.
@@ -18,9 +18,28 @@ def draw_stakes(sizes: Floats, investors: int, holdings: int, rng: np.random.Gen
     order = rng.permutation(len(sizes))
     stakes = np.repeat(order, _owner_counts(sizes, investors, investors * holdings)[order])
     # A bank's stakes lie side by side and number at most `investors`, so dealing them in turn gives nobody two.
-    banks = stakes.reshape(holdings, investors).T[rng.permutation(investors)].ravel()
-    starts = np.arange(0, len(banks) + 1, holdings)
-    return csr_array((np.full(len(banks), 1 / holdings), banks, starts), shape=(investors, len(sizes)))
+    return np.ascontiguousarray(stakes.reshape(holdings, investors).T[rng.permutation(investors)], np.uint32)
+
+
+@kernel
+def bank_capital(stakes: Ints, capital: Floats, banks: int) -> Floats:
+    """Return what each bank's owners put into it."""
+    total = np.zeros(banks)
+    for investor in range(len(capital)):
+        for bank in stakes[investor]:
+            total[bank] += capital[investor] * (1 / stakes.shape[1])
+    return total
+
+
+@kernel
+def investor_returns(stakes: Ints, payout: Floats, capital: Floats) -> Floats:
+    """Return what each investor earns per unit of capital, given each bank's payout and capital."""
+    earned = np.zeros(len(stakes))
+    for investor in range(len(stakes)):
+        for bank in stakes[investor]:
+            earned[investor] += payout[bank] / max(capital[bank], 1e-300)
+        earned[investor] /= stakes.shape[1]
+    return earned
 
 
 def _owner_counts(sizes: Floats, investors: int, stakes: int) -> Ints:

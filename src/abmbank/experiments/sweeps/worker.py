@@ -6,6 +6,7 @@ does, which happens however the sweep ends.
 
 import _thread
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -42,6 +43,8 @@ def _listen(requests: "queue.SimpleQueue[bytes | None]") -> None:
 def _serve(requests: "queue.SimpleQueue[bytes | None]", replies: BinaryIO) -> None:
     from abmbank.experiments.sweeps.batches import play_batch
 
+    # The imported modules stay for good, so the collector need not walk through them again and again.
+    gc.freeze()
     _send(None, replies)
     while (request := requests.get()) is not None:
         _send(play_batch(pickle.loads(request)), replies)
