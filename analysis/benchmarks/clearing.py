@@ -1,7 +1,7 @@
 """Clearing 1,000,000 banks and 10,000,000 loans, beside fixed-point iteration in scipy.sparse.
 
 Every method starts from the same unsorted list of loans, ends with each loan's payment, and stops at the same
-tolerance. Times are CPU seconds on one thread, the best of three.
+tolerance. Times are CPU seconds on one thread, the best of five.
 """
 
 import time
@@ -63,7 +63,7 @@ def main() -> None:
     }
     for name, (shock, alpha) in CASES.items():
         seconds, paid = dict.fromkeys(methods, np.inf), {}
-        for _ in range(3):
+        for _ in range(5):
             for method, solve in methods.items():
                 start = time.process_time()
                 paid[method] = solve(*system, shock, alpha)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import abmbank
 from abmbank.economies.intermediary import Policy, solve
@@ -26,7 +27,8 @@ def main() -> None:
 
 def measure() -> None:
     """Compile on another economy, so that the timed solve starts from nothing."""
-    abmbank.run(SCENARIO, set={"resolution": "coarse", "policy.requirement": 0.15})
+    with warnings.catch_warnings(action="ignore"):
+        abmbank.run(SCENARIO, set={"resolution": "coarse", "policy.requirement": 0.15})
     start, cpu = time.perf_counter(), time.process_time()
     nodes = solve(policy=Policy()).grid.size
     wall, cpu = time.perf_counter() - start, time.process_time() - cpu

@@ -1,5 +1,6 @@
 """Ten million agents in the haircut economy, beside a plain Mesa agent and a bare numba pass."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -61,6 +62,19 @@ def period(threads):
     return (long - short) / (LONG - SHORT)
 
 
+@contextlib.contextmanager
+def cores_kept_awake():
+    """Keep idle cores busy at the lowest priority. A virtual machine can take milliseconds to wake a halted one."""
+    loop = "import os; os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))\nwhile os.getppid() != 1: pass"
+    loops = [subprocess.Popen([sys.executable, "-c", loop]) for _ in os.sched_getaffinity(0)]
+    try:
+        yield
+    finally:
+        for process in loops:
+            process.kill()
+            process.wait()
+
+
 def bare_period():
     """Return the seconds of one bare pass over every column of numbers."""
     model = HaircutModel(population=POPULATION)
@@ -95,6 +109,9 @@ def main():
         print(f"  plain Mesa, {name}: {1e9 * plain:.0f} ns an agent, {plain / each:.0f} times ours (goal: 50, aim 100)")
     print(f"  bare numba pass: {1e3 * bare:.1f} ms; ours is {single / bare:.1f} times that (aim: 5 or less)")
     print(f"  two threads: {single / double:.2f} times as fast (goal: 1.5); identical tables: {identical}")
+    if sys.platform == "linux":
+        with cores_kept_awake():
+            print(f"  the same, with idle cores kept from halting: {period(1) / period(2):.2f} times as fast")
     for periods, peak in memory.items():
         print(f"Peak memory over {periods} periods: {peak:.2f} GiB (goal: 1.5, whatever the length)")
 

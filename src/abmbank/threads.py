@@ -5,7 +5,7 @@ rounded alike on any number of threads.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,8 +16,8 @@ from abmbank.errors import InputError
 
 T = TypeVar("T")
 
-CHUNK = 1 << 16
-"""Rows per chunk: a few columns of this length fit in a core's cache."""
+CHUNK = 1 << 18
+"""Rows per chunk: enough work that threads seldom wait for the interpreter lock."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -54,12 +54,12 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
 def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> list[T]:
     """Call `work` on consecutive slices of `range(size)`, on all threads, and list the results in order.
 
-    `work` should spend its time in kernels or numpy, and must not itself call `over_chunks`.
+    `work` should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
     """
     if 0 < size <= chunk:
         return [work(slice(0, size))]
     slices = [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
-    threads = thread_count() if len(slices) > 2 else 1
+    threads = thread_count() if len(slices) > 1 else 1
     if threads == 1:
         return [work(rows) for rows in slices]
     results: dict[int, T] = {}
@@ -71,7 +71,8 @@ def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> li
                 index, rows = pending.pop()
             except IndexError:
                 return
-            results[index] = work(rows)
+            with use_threads(1):
+                results[index] = work(rows)
 
     helpers = [_pool(threads - 1, os.getpid()).submit(drain) for _ in range(threads - 1)]
     try:
@@ -79,5 +80,12 @@ def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> li
     finally:
         pending.clear()
         for helper in helpers:
-            helper.result()
+            # One that has not woken up by now is not worth waiting for.
+            if not helper.cancel():
+                helper.result()
     return [results[index] for index in range(len(slices))]
+
+
+def side_by_side(jobs: Sequence[Callable[[], object]]) -> None:
+    """Do independent jobs on all threads. Waking a thread is slow, so this beats splitting each short job."""
+    over_chunks(lambda one: jobs[one.start](), len(jobs), 1)

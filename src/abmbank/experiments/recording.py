@@ -1,7 +1,9 @@
 """Playing a scenario, and keeping what a result needs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from abmbank.population.model import AgentClasses
 from abmbank.population.statistics import describe
 from abmbank.progress import task
 from abmbank.scenario.schema import Scenario
+
+Job = Callable[[], None]
 
 
 @dataclass
@@ -85,15 +89,17 @@ class Deciles:
         self._wealth = {name: np.full(10, np.nan) for name in model.people}
 
     def _sums(self, name: str, values: Floats) -> Floats:
-        edges = self._edges[name]
-        return np.array([values[edges[tenth] : edges[tenth + 1]].sum() for tenth in range(10)])
+        return np.array([values[start:stop].sum() for start, stop in pairwise(self._edges[name])])
 
-    def record(self, model: EconomyModel[Any], last: bool) -> None:
-        """Add the period just played. Wealth is taken in the last."""
-        for name, wealth in model.people.items():
+    def jobs(self, model: EconomyModel[Any], last: bool) -> list[Job]:
+        """Return the jobs that add the period just played. Wealth is taken in the last."""
+
+        def add(name: str, wealth: str | None) -> None:
             self._consumption[name] += self._sums(name, model.populations[name]["consumption"])
             if last and wealth is not None:
                 self._wealth[name] = self._sums(name, model.populations[name][wealth])
+
+        return [partial(add, *people) for people in model.people.items()]
 
     def table(self) -> pd.DataFrame:
         """Return a row per type and decile that holds anybody."""
@@ -130,15 +136,19 @@ class Recorder:
         self._distributions: list[Row] = []
         self._latest: tuple[int, Settlement] | None = None
 
-    def record(self, model: EconomyModel[Any], settlement: Settlement) -> None:
-        """Add the period just played."""
+    def jobs(self, model: EconomyModel[Any], settlement: Settlement) -> list[Job]:
+        """Return the jobs that add the period just played."""
+        jobs: list[Job] = [partial(self._keep_failures_and_agents, model, settlement)]
+        for name, columns in model.distributed.items():
+            for column in columns:
+                self._distributions.append({"period": model.period - 1, "agent_type": name, "variable": column})
+                jobs.append(partial(_add_statistics, self._distributions[-1], model.populations[name][column]))
+        return jobs
+
+    def _keep_failures_and_agents(self, model: EconomyModel[Any], settlement: Settlement) -> None:
         period, defaults = model.period - 1, settlement.defaults()
         self._defaults.append(_dated(period, defaults))
         self._losses.append(_dated(period, settlement.losses()))
-        for name, columns in model.distributed.items():
-            for column in columns:
-                label = {"period": period, "agent_type": name, "variable": column}
-                self._distributions.append(label | describe(model.populations[name][column]))
         if len(defaults["bank"]) > self._most_failures:
             if self.worst_period is not None and self.worst_period not in self._asked:
                 del self._snapshots[self.worst_period]
@@ -167,6 +177,10 @@ class Recorder:
             for name, columns in kept.agents.items():
                 tables[f"agents-{name}-{period}.parquet"] = pd.DataFrame(columns, copy=False)
         return tables
+
+
+def _add_statistics(row: Row, values: Floats) -> None:
+    row |= describe(values)
 
 
 def _dated(period: int, table: Table) -> Table:

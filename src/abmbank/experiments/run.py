@@ -22,7 +22,7 @@ from abmbank.results.result import Result, new_manifest
 from abmbank.scenario.checking import dotted_keys
 from abmbank.scenario.files import FILE_KEYS
 from abmbank.scenario.schema import Scenario
-from abmbank.threads import use_threads
+from abmbank.threads import side_by_side, use_threads
 
 
 class IncompleteRun(SolveError):
@@ -164,11 +164,12 @@ def _play(
     path = recording.Path()
     model = recording.new_model(settings, agents)
     deciles = recording.Deciles(model)
-    for settlement in recording.play(model, path, periods, description):
-        deciles.record(model, last=model.period == periods)
-        if recorder is not None:
-            recorder.record(model, settlement)
     large = sum(map(len, model.populations.values())) > 1_000_000
+    for settlement in recording.play(model, path, periods, description):
+        with use_threads(None if large else 1):
+            side_by_side(
+                (recorder.jobs(model, settlement) if recorder else []) + deciles.jobs(model, model.period == periods)
+            )
     del model
     if large:
         # A Mesa model refers to itself, so its arrays would otherwise still be there when the next is built.

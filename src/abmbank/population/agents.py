@@ -10,8 +10,7 @@ import numpy as np
 
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError
-from abmbank.population.sizes import evenly_spaced
-from abmbank.threads import over_chunks
+from abmbank.population.sizes import column_total, evenly_spaced
 
 V = TypeVar("V")
 
@@ -70,10 +69,6 @@ def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, h
         bounds = f" from {low:.6g}" * (low > -math.inf) + f" up to {high:.6g}" * (high < math.inf)
         raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be a finite number{bounds}.")
     return float(answer)
-
-
-def _sum_unless_negative(values: Floats) -> float:
-    return float(np.add.reduce(values)) if np.minimum.reduce(values) >= 0 else math.nan
 
 
 A = TypeVar("A", bound=RowAgent)
@@ -150,8 +145,7 @@ class Population(Generic[A]):
 
     def total(self, column: str) -> float:
         """Return the sum of a column that users may have edited, checked as it is read."""
-        values = self.columns[column]
-        total = sum(over_chunks(lambda rows: _sum_unless_negative(values[rows]), self._size))
+        total = column_total(self.columns[column], lowest=0.0)
         return total if math.isfinite(total) else float(self.checked(column).sum())
 
     def shares(self, column: str) -> Floats:

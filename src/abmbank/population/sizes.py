@@ -4,7 +4,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from abmbank.arrays import Floats, Ints
-from abmbank.threads import CHUNK, over_chunks
+from abmbank.compiled import kernel
+from abmbank.threads import over_chunks
+
+LANES = 128
+"""Kernels keep this many running sums side by side, so that they vectorize in a fixed order of addition."""
 
 
 def lognormal_sizes(count: int, sigma: float, total: float = 1.0) -> Floats:
@@ -28,8 +32,16 @@ def evenly_spaced(count: int, size: int) -> Ints:
     return (2 * np.arange(count) + 1) * size // (2 * max(count, 1))
 
 
-def column_total(values: Floats) -> float:
-    """Sum a column on all threads, over fixed chunks."""
-    if len(values) <= CHUNK:
-        return float(values.sum())
-    return sum(over_chunks(lambda rows: float(values[rows].sum()), len(values)))
+def column_total(values: Floats, lowest: float = -np.inf) -> float:
+    """Sum a column on all threads, over fixed chunks. The sum is NaN if a value is below `lowest`."""
+    return sum(over_chunks(lambda rows: _total(values[rows], lowest), len(values)))
+
+
+@kernel
+def _total(values: Floats, lowest: float) -> float:
+    sums = np.zeros(LANES)
+    for start in range(0, len(values), LANES):
+        block = values[start : start + LANES]
+        for lane in range(len(block)):
+            sums[lane] += block[lane] if block[lane] >= lowest else np.nan
+    return float(sums.sum())

@@ -12,7 +12,7 @@ import numpy as np
 
 from abmbank.arrays import Array, Floats
 from abmbank.compiled import kernel
-from abmbank.threads import CHUNK, over_chunks
+from abmbank.threads import over_chunks
 
 EXACT_LIMIT = 200_000
 QUANTILES = {"p01": 0.01, "p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
@@ -51,7 +51,7 @@ def _binned(values: Floats) -> tuple[Floats, Floats]:
             by_thread[thread] = np.zeros(_BINS, np.uint32)
         _count_bins(values[rows], by_thread[thread])
 
-    over_chunks(count, len(values), 4 * CHUNK)
+    over_chunks(count, len(values))
     counts, *others = by_thread.values()
     for other in others:
         counts += other

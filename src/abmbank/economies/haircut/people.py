@@ -10,12 +10,10 @@ from abmbank.economies.haircut.agents import Household, Investor, Worker
 from abmbank.economies.haircut.rules import depreciation_rate, gross_wealth, saving, worker_consumption
 from abmbank.population.agents import Population, ask
 from abmbank.population.draws import Streams, uniform
+from abmbank.population.sizes import LANES
 from abmbank.threads import over_chunks
 
 Owners = Population[Household] | Population[Investor]
-
-_LANES = 128
-"""Kernels keep this many running sums side by side, so that they vectorize in a fixed order of addition."""
 
 
 class Totals(NamedTuple):
@@ -67,10 +65,10 @@ def _save(
     key: np.uint64,
     first_row: int,
 ) -> Floats:
-    saved, consumed, depreciated = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
-    earned = np.full(_LANES, common)
-    for start in range(0, len(capital), _LANES):
-        held, eaten = capital[start : start + _LANES], consumption[start : start + _LANES]
+    saved, consumed, depreciated = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+    earned = np.full(LANES, common)
+    for start in range(0, len(capital), LANES):
+        held, eaten = capital[start : start + LANES], consumption[start : start + LANES]
         for lane in range(min(len(held), len(own))):
             earned[lane] = own[start + lane]
         for lane in range(len(held)):
@@ -103,9 +101,9 @@ def labour_by_sector(workers: Population[Worker]) -> tuple[float, float]:
 
 @kernel
 def _by_sector(efficiency: Floats, in_loan_sector: Bools) -> Floats:
-    loan, bond = np.zeros(_LANES), np.zeros(_LANES)
-    for start in range(0, len(efficiency), _LANES):
-        units, sector = efficiency[start : start + _LANES], in_loan_sector[start : start + _LANES]
+    loan, bond = np.zeros(LANES), np.zeros(LANES)
+    for start in range(0, len(efficiency), LANES):
+        units, sector = efficiency[start : start + LANES], in_loan_sector[start : start + LANES]
         for lane in range(len(units)):
             loan[lane] += units[lane] * sector[lane] if units[lane] >= 0 else np.nan
             bond[lane] += units[lane] * (1.0 - sector[lane])
@@ -131,10 +129,10 @@ def _consume(
     pay_bond: float,
     rate: float,
 ) -> float:
-    total = np.zeros(_LANES)
-    for start in range(0, len(efficiency), _LANES):
-        units, sector = efficiency[start : start + _LANES], in_loan_sector[start : start + _LANES]
-        eaten = consumption[start : start + _LANES]
+    total = np.zeros(LANES)
+    for start in range(0, len(efficiency), LANES):
+        units, sector = efficiency[start : start + LANES], in_loan_sector[start : start + LANES]
+        eaten = consumption[start : start + LANES]
         for lane in range(len(units)):
             eaten[lane] = worker_consumption(units[lane] * (pay_loan if sector[lane] else pay_bond), rate)
             total[lane] += eaten[lane]
