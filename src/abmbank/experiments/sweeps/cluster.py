@@ -26,7 +26,7 @@ class DaskWorkers:
         try:
             import distributed
         except ImportError:
-            raise InputError("--scheduler needs Dask. Install abmbank with its extra: abmbank[dask].") from None
+            raise InputError('--scheduler needs Dask. In abmbank\'s folder, run: pip install ".[dask]"') from None
         if not isinstance(address, str) or not address.strip():
             raise InputError(f"The scheduler is {address!r}. Give its address, such as tcp://127.0.0.1:8786.")
         try:
