@@ -1,21 +1,22 @@
 """Ten million agents in the haircut economy, beside a plain Mesa agent and a bare numba pass."""
 
-import contextlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import mesa
 import numba
+import numpy as np
 
 import abmbank
-from abmbank.economies.haircut import HaircutModel
+from abmbank.economies.haircut import HaircutModel, Household
 
 POPULATION = {"households": 4_750_000, "workers": 4_750_000, "investors": 479_000, "banks": 10_000}
 AGENTS = 10_000_000  # with 10,000 loan-financed and 1,000 bond-financed firms
-SHORT, LONG, REPEATS = 5, 65, 3
+SHORT, LONG, REPEATS = 5, 205, 5
 
 
 class PlainAgent(mesa.Agent):
@@ -26,6 +27,10 @@ class PlainAgent(mesa.Agent):
     def step(self):
         """Multiply by one random draw."""
         self.wealth *= self.random.random()
+
+
+class OwnHousehold(Household):
+    """A user's class. It might edit any column, so with one of them the model has to read all columns afresh."""
 
 
 @numba.njit
@@ -50,29 +55,20 @@ def plain_agent():
     return [min(seconds(lambda call=call: call("step")) for _ in range(REPEATS)) / 1e6 for call in calls]
 
 
-def run(periods, threads):
+def run(periods, threads, agents=None):
     """Run the steady state, with everything that a result records."""
     keys = {"population": POPULATION, "periods": periods}
-    return abmbank.run("haircut-steady-state", set=keys, threads=threads)
+    return abmbank.run("haircut-steady-state", set=keys, threads=threads, agents=agents)
 
 
-def period(threads):
-    """Return the seconds per period: a long run less a short one, so that the set-up drops out."""
-    short, long = (min(seconds(lambda n=n: run(n, threads)) for _ in range(REPEATS)) for n in (SHORT, LONG))
-    return (long - short) / (LONG - SHORT)
+def period_times(*cases):
+    """Return each case's seconds per period: a long run less a short one, so that the set-up drops out.
 
-
-@contextlib.contextmanager
-def cores_kept_awake():
-    """Keep idle cores busy at the lowest priority. A virtual machine can take milliseconds to wake a halted one."""
-    loop = "import os; os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))\nwhile os.getppid() != 1: pass"
-    loops = [subprocess.Popen([sys.executable, "-c", loop]) for _ in os.sched_getaffinity(0)]
-    try:
-        yield
-    finally:
-        for process in loops:
-            process.kill()
-            process.wait()
+    The cases take turns, so that a slow minute of the machine falls on all of them.
+    """
+    runs = [[partial(run, length, *case) for length in (SHORT, LONG)] for case in cases]
+    times = np.median([[[seconds(work) for work in pair] for pair in runs] for _ in range(REPEATS)], axis=0)
+    return (times[:, 1] - times[:, 0]) / (LONG - SHORT)
 
 
 def bare_period():
@@ -102,16 +98,15 @@ def main():
     one, two = run(SHORT, 1), run(SHORT, 2)
     identical = all(table.equals(two.tables[name]) for name, table in one.tables.items())
     del one, two
-    single, double, bare, (shuffled, ordered) = period(1), period(2), bare_period(), plain_agent()
+    single, double, custom = period_times((1,), (2,), (1, {OwnHousehold: [0]}))
+    bare, (shuffled, ordered) = bare_period(), plain_agent()
     each = single / AGENTS
     print(f"A period of {AGENTS:,} agents, one thread: {1e3 * single:.1f} ms, {1e9 * each:.2f} ns an agent")
     for name, plain in ("shuffle_do", shuffled), ("do", ordered):
         print(f"  plain Mesa, {name}: {1e9 * plain:.0f} ns an agent, {plain / each:.0f} times ours (goal: 50, aim 100)")
     print(f"  bare numba pass: {1e3 * bare:.1f} ms; ours is {single / bare:.1f} times that (aim: 5 or less)")
     print(f"  two threads: {single / double:.2f} times as fast (goal: 1.5); identical tables: {identical}")
-    if sys.platform == "linux":
-        with cores_kept_awake():
-            print(f"  the same, with idle cores kept from halting: {period(1) / period(2):.2f} times as fast")
+    print(f"  with an agent of a user's class: {1e3 * custom:.1f} ms, {custom / bare:.1f} times the bare pass")
     for periods, peak in memory.items():
         print(f"Peak memory over {periods} periods: {peak:.2f} GiB (goal: 1.5, whatever the length)")
 

@@ -5,19 +5,22 @@ rounded alike on any number of threads.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
-from typing import TypeVar
+from functools import cache, partial
+from typing import Any, Self, TypeVar
 
 from abmbank.errors import InputError
 
 T = TypeVar("T")
+_Job = tuple[list[Any], int, Callable[[], Any]]
+"""A list of results, a place in it, and the call that fills the place."""
 
-CHUNK = 1 << 18
-"""Rows per chunk: enough work that threads seldom wait for the interpreter lock."""
+CHUNK = 1 << 17
+"""Rows per chunk: few enough to stay in the cache, and enough that threads seldom wait for the interpreter lock."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -51,41 +54,63 @@ def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, thread_name_prefix=f"abmbank-{process}")
 
 
-def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> list[T]:
-    """Call `work` on consecutive slices of `range(size)`, on all threads, and list the results in order.
+def chunks(size: int, chunk: int = CHUNK) -> list[slice]:
+    """Cut `range(size)` into consecutive slices."""
+    return [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
 
-    `work` should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
+
+class Crew:
+    """Other threads, which start on jobs at once while the caller goes on with work of its own.
+
+    At the end of its `with` block the caller joins in, until all jobs are done. After an error none is begun. A job
+    should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
     """
+
+    def __init__(self) -> None:
+        self._pending: deque[_Job] = deque()
+        self._helpers: list[Future[None]] = []
+
+    def start(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """Add independent jobs. Return a list that holds their results, in order, once the block has ended."""
+        results: list[Any] = [None] * len(jobs)
+        self._pending.extend((results, index, job) for index, job in enumerate(jobs))
+        # Waking a thread takes about as long as one job.
+        if len(jobs) > 1 and (others := thread_count() - 1):
+            pool = _pool(others, os.getpid())
+            self._helpers += [pool.submit(self._work, self._pending.popleft) for _ in range(min(others, len(jobs)))]
+        return results
+
+    def start_chunks(self, work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> list[T]:
+        """Start `work` on each of the `chunks` of `range(size)`."""
+        return self.start([partial(work, rows) for rows in chunks(size, chunk)])
+
+    def _work(self, take: Callable[[], _Job]) -> None:
+        with use_threads(1):
+            while True:
+                try:
+                    results, index, job = take()
+                except IndexError:
+                    return
+                results[index] = job()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        try:
+            if error is None:
+                # From the far end, so that threads do different kinds of job, and do not all wait for memory at once.
+                self._work(self._pending.pop if self._helpers else self._pending.popleft)
+        finally:
+            self._pending.clear()
+            # One that has not woken up by now is not worth waiting for.
+            for helper in [helper for helper in self._helpers if not helper.cancel()]:
+                helper.result()
+
+
+def over_chunks(work: Callable[[slice], T], size: int, chunk: int = CHUNK) -> list[T]:
+    """Call `work` on the `chunks` of `range(size)`, on all threads, and list the results in order."""
     if 0 < size <= chunk:
         return [work(slice(0, size))]
-    slices = [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
-    threads = thread_count() if len(slices) > 1 else 1
-    if threads == 1:
-        return [work(rows) for rows in slices]
-    results: dict[int, T] = {}
-    pending = list(enumerate(slices))[::-1]
-
-    def drain() -> None:
-        while True:
-            try:
-                index, rows = pending.pop()
-            except IndexError:
-                return
-            with use_threads(1):
-                results[index] = work(rows)
-
-    helpers = [_pool(threads - 1, os.getpid()).submit(drain) for _ in range(threads - 1)]
-    try:
-        drain()
-    finally:
-        pending.clear()
-        for helper in helpers:
-            # One that has not woken up by now is not worth waiting for.
-            if not helper.cancel():
-                helper.result()
-    return [results[index] for index in range(len(slices))]
-
-
-def side_by_side(jobs: Sequence[Callable[[], object]]) -> None:
-    """Do independent jobs on all threads. Waking a thread is slow, so this beats splitting each short job."""
-    over_chunks(lambda one: jobs[one.start](), len(jobs), 1)
+    with Crew() as crew:
+        return crew.start_chunks(work, size, chunk)

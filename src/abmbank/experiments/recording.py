@@ -1,26 +1,27 @@
 """Playing a scenario, and keeping what a result needs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abmbank.arrays import Floats, Table
+from abmbank.arrays import Table
 from abmbank.economies import get_economy
 from abmbank.economies.economy import Row
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.model import AgentClasses
-from abmbank.population.statistics import describe
+from abmbank.population.survey import Findings, Survey, tenth_edges
 from abmbank.progress import task
 from abmbank.scenario.schema import Scenario
+from abmbank.threads import CHUNK, Crew, use_threads
 
-Job = Callable[[], None]
+Found = Mapping[tuple[str, str], Findings]
+"""A period's findings, by population and column."""
 
 
 @dataclass
@@ -32,8 +33,10 @@ class Path:
 
 
 def new_model(settings: Scenario, agents: AgentClasses | None = None) -> EconomyModel[Any]:
-    """Return the scenario's model in its starting state."""
-    return get_economy(settings.economy).model(settings, agents=agents)
+    """Return the scenario's model in its starting state, for a caller that will not edit its agents."""
+    model = get_economy(settings.economy).model(settings, agents=agents)
+    model.sealed = not agents
+    return model
 
 
 def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -> Iterator[Settlement]:
@@ -74,6 +77,28 @@ def reference_path(settings: Scenario, periods: int) -> Path:
     return path
 
 
+class Surveys:
+    """The columns that are read in every period: those with a distribution, and people's consumption by tenths."""
+
+    def __init__(self, model: EconomyModel[Any], *, distributions: bool) -> None:
+        wanted = model.distributed if distributions else {}
+        described = [(name, column) for name, columns in wanted.items() for column in columns]
+        summed = [(name, "consumption") for name in model.people]
+        self._surveys: dict[tuple[str, str], Survey] = {}
+        for key in dict.fromkeys(described + summed):
+            population, column = model.populations[key[0]], key[1]
+            self._surveys[key] = Survey(population, column, distribution=key in described, tenths=key in summed)
+            if model.sealed:
+                population.readers[column] = self._surveys[key].read
+
+    def close(self) -> Found:
+        """Return the findings of the period just played."""
+        unread = [(survey, rows) for survey in self._surveys.values() for rows in survey.unread()]
+        with use_threads(None if sum(rows.stop - rows.start for _, rows in unread) > 4 * CHUNK else 1), Crew() as crew:
+            crew.start([partial(survey.read, rows) for survey, rows in unread])
+        return {key: survey.close() for key, survey in self._surveys.items()}
+
+
 class Deciles:
     """Consumption over a run and wealth at its end, for each tenth of each type of people.
 
@@ -81,25 +106,16 @@ class Deciles:
     """
 
     def __init__(self, model: EconomyModel[Any]) -> None:
-        self._edges: dict[str, list[int]] = {}
-        for name in model.people:
-            size = len(model.populations[name])
-            self._edges[name] = [(size * tenth + 9) // 10 for tenth in range(11)]
+        self._edges = {name: tenth_edges(len(model.populations[name])) for name in model.people}
         self._consumption = {name: np.zeros(10) for name in model.people}
         self._wealth = {name: np.full(10, np.nan) for name in model.people}
 
-    def _sums(self, name: str, values: Floats) -> Floats:
-        return np.array([values[start:stop].sum() for start, stop in pairwise(self._edges[name])])
-
-    def jobs(self, model: EconomyModel[Any], last: bool) -> list[Job]:
-        """Return the jobs that add the period just played. Wealth is taken in the last."""
-
-        def add(name: str, wealth: str | None) -> None:
-            self._consumption[name] += self._sums(name, model.populations[name]["consumption"])
+    def record(self, model: EconomyModel[Any], found: Found, last: bool) -> None:
+        """Add the period just played. Wealth is taken in the last."""
+        for name, wealth in model.people.items():
+            self._consumption[name] += found[name, "consumption"].tenths
             if last and wealth is not None:
-                self._wealth[name] = self._sums(name, model.populations[name][wealth])
-
-        return [partial(add, *people) for people in model.people.items()]
+                self._wealth[name] = Survey(model.populations[name], wealth, tenths=True).close().tenths
 
     def table(self) -> pd.DataFrame:
         """Return a row per type and decile that holds anybody."""
@@ -136,17 +152,14 @@ class Recorder:
         self._distributions: list[Row] = []
         self._latest: tuple[int, Settlement] | None = None
 
-    def jobs(self, model: EconomyModel[Any], settlement: Settlement) -> list[Job]:
-        """Return the jobs that add the period just played."""
-        jobs: list[Job] = [partial(self._keep_failures_and_agents, model, settlement)]
-        for name, columns in model.distributed.items():
-            for column in columns:
-                self._distributions.append({"period": model.period - 1, "agent_type": name, "variable": column})
-                jobs.append(partial(_add_statistics, self._distributions[-1], model.populations[name][column]))
-        return jobs
-
-    def _keep_failures_and_agents(self, model: EconomyModel[Any], settlement: Settlement) -> None:
+    def record(self, model: EconomyModel[Any], settlement: Settlement, found: Found) -> None:
+        """Add the period just played."""
         period, defaults = model.period - 1, settlement.defaults()
+        self._distributions += [
+            {"period": period, "agent_type": name, "variable": column} | found[name, column].statistics
+            for name, columns in model.distributed.items()
+            for column in columns
+        ]
         self._defaults.append(_dated(period, defaults))
         self._losses.append(_dated(period, settlement.losses()))
         if len(defaults["bank"]) > self._most_failures:
@@ -177,10 +190,6 @@ class Recorder:
             for name, columns in kept.agents.items():
                 tables[f"agents-{name}-{period}.parquet"] = pd.DataFrame(columns, copy=False)
         return tables
-
-
-def _add_statistics(row: Row, values: Floats) -> None:
-    row |= describe(values)
 
 
 def _dated(period: int, table: Table) -> Table:

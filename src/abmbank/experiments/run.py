@@ -1,6 +1,5 @@
 """Running one scenario: the agents, the reference, and the counterfactuals that it is measured against."""
 
-import gc
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -22,7 +21,7 @@ from abmbank.results.result import Result, new_manifest
 from abmbank.scenario.checking import dotted_keys
 from abmbank.scenario.files import FILE_KEYS
 from abmbank.scenario.schema import Scenario
-from abmbank.threads import side_by_side, use_threads
+from abmbank.threads import use_threads
 
 
 class IncompleteRun(SolveError):
@@ -163,15 +162,12 @@ def _play(
 ) -> tuple[recording.Path, pd.DataFrame]:
     path = recording.Path()
     model = recording.new_model(settings, agents)
+    surveys = recording.Surveys(model, distributions=recorder is not None)
     deciles = recording.Deciles(model)
-    large = sum(map(len, model.populations.values())) > 1_000_000
     for settlement in recording.play(model, path, periods, description):
-        with use_threads(None if large else 1):
-            side_by_side(
-                (recorder.jobs(model, settlement) if recorder else []) + deciles.jobs(model, model.period == periods)
-            )
-    del model
-    if large:
-        # A Mesa model refers to itself, so its arrays would otherwise still be there when the next is built.
-        gc.collect()
+        found = surveys.close()
+        deciles.record(model, found, model.period == periods)
+        if recorder is not None:
+            recorder.record(model, settlement, found)
+    model.discard()
     return path, deciles.table()

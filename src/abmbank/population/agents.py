@@ -1,7 +1,7 @@
 """Populations: numpy columns whose rows are also Mesa agents."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
@@ -11,6 +11,7 @@ import numpy as np
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError
 from abmbank.population.sizes import column_total, evenly_spaced
+from abmbank.threads import chunks
 
 V = TypeVar("V")
 
@@ -82,6 +83,7 @@ class Population(Generic[A]):
     Attributes:
         name: The type's name in results, such as "household".
         columns: The arrays, by name. Those not given at the start are zero.
+        readers: For some columns, a function that takes each chunk announced by `finish`.
     """
 
     def __init__(self, model: Any, name: str, agent_class: type[A], size: int, first_id: int, columns: Table) -> None:
@@ -102,6 +104,7 @@ class Population(Generic[A]):
             key: np.require(columns[key], column.dtype, ["C", "W"]) if key in columns else np.zeros(size, column.dtype)
             for key, column in declared.items()
         }
+        self.readers: dict[str, Callable[[slice], None]] = {}
         self._agents: dict[int, A] = {}
         self._custom: dict[int, type[A]] = {}
         self._overriding: dict[str, list[A]] = {}
@@ -134,6 +137,15 @@ class Population(Generic[A]):
         """Copy values into columns, in place."""
         for name, values in columns.items():
             self.columns[name][:] = values
+
+    def finish(self, *columns: str, rows: slice | None = None) -> None:
+        """Announce that the model will not change these columns, or one chunk of them, again in this period.
+
+        This is only for speed: what is not announced is read at the end of the period.
+        """
+        for column in self.readers.keys() & columns:
+            for chunk in chunks(self._size) if rows is None else [rows]:
+                self.readers[column](chunk)
 
     def checked(self, column: str) -> Floats:
         """Return a column that users may have edited, if it holds only finite numbers from 0 up."""

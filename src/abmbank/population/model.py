@@ -20,10 +20,12 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
     Attributes:
         populations: Each population, by its name.
         streams: The seed's random streams.
+        sealed: Whether only the model itself writes to the columns, so that it need not read them for edits.
     """
 
     def __init__(self, seed: int, agents: AgentClasses | None = None) -> None:
         self.populations: dict[str, Population[Any]] = {}
+        self.sealed = False
         self._unassigned = dict(agents or {})
         self._unlisted: list[Population[Any]] = []
         self._next_id = 1
@@ -47,6 +49,12 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         for stray in self._unassigned:
             known = ", ".join(population.agent_class.__name__ for population in self.populations.values())
             raise InputError(f"agents: {getattr(stray, '__name__', stray)!r} must be a subclass of one of {known}.")
+
+    def discard(self) -> None:
+        """Let go of the arrays now. A Mesa model refers to itself, so they would wait for Python's collector."""
+        for population in self.populations.values():
+            vars(population).clear()
+        vars(self).clear()
 
     def register_agent(self, agent: Any) -> None:
         """Register an ordinary Mesa agent. Rows wait until the agents are listed, and then go in order."""

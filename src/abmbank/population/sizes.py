@@ -38,6 +38,15 @@ def column_total(values: Floats, lowest: float = -np.inf) -> float:
 
 
 @kernel
+def range_totals(values: Floats, first_row: int, edges: Ints) -> Floats:
+    """Return what a chunk that starts at `first_row` adds to the sum of the rows between each edge and the next."""
+    sums = np.empty(len(edges) - 1)
+    for part in range(len(sums)):
+        sums[part] = _total(values[max(edges[part] - first_row, 0) : max(edges[part + 1] - first_row, 0)], -np.inf)
+    return sums
+
+
+@kernel
 def _total(values: Floats, lowest: float) -> float:
     sums = np.zeros(LANES)
     for start in range(0, len(values), LANES):

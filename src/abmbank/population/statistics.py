@@ -11,7 +11,7 @@ import threading
 import numpy as np
 
 from abmbank.arrays import Array, Floats
-from abmbank.compiled import kernel
+from abmbank.compiled import kernel, rule
 from abmbank.threads import over_chunks
 
 EXACT_LIMIT = 200_000
@@ -35,62 +35,96 @@ def describe(values: Floats) -> dict[str, float]:
     1e-37 in size count as zero in a binned column.
     """
     if len(values) <= EXACT_LIMIT:
-        levels, counts = np.sort(values), np.ones(len(values))
-    else:
-        levels, counts = _binned(values)
-    return dict(zip(STATISTICS, _describe_sorted(levels, counts, _LEVELS, _TOPS).tolist(), strict=True))
+        return _statistics(np.sort(values), np.ones(len(values)))
+    bins = Bins()
+    over_chunks(lambda rows: bins.add(values[rows]), len(values))
+    return bins.close()
 
 
-def _binned(values: Floats) -> tuple[Floats, Floats]:
-    """Return the midpoints of the occupied bins, ascending, and their counts."""
-    by_thread: dict[int, Array] = {}
+class Bins:
+    """Counts a large column's values, in parts that may come from several threads at once."""
 
-    def count(rows: slice) -> None:
+    def __init__(self) -> None:
+        self._by_thread: dict[int, Array] = {}
+        self._spans: list[tuple[int, int]] = []
+
+    def add(self, values: Floats) -> None:
+        """Count these values."""
         thread = threading.get_ident()
-        if thread not in by_thread:
-            by_thread[thread] = np.zeros(_BINS, np.uint32)
-        _count_bins(values[rows], by_thread[thread])
+        if thread not in self._by_thread:
+            self._by_thread[thread] = np.zeros(_BINS, np.uint32)
+        self._spans.append(_count_bins(values, self._by_thread[thread]))
 
-    over_chunks(count, len(values))
-    counts, *others = by_thread.values()
-    for other in others:
-        counts += other
-    bins = np.flatnonzero(counts > 0).astype(np.uint32)
-    midpoints = ((bins << _DROPPED_BITS) | (1 << (_DROPPED_BITS - 1))).view(np.float32).astype(np.float64)
-    midpoints[np.abs(midpoints) < 1e-37] = 0.0
-    order = np.argsort(midpoints, kind="stable")
-    return midpoints[order], counts[bins[order]].astype(np.float64)
+    def close(self) -> dict[str, float]:
+        """Return `STATISTICS` of all the values counted, and forget them."""
+        first, last = min(first for first, _ in self._spans), max(last for _, last in self._spans)
+        self._spans.clear()
+        counts, *others = (own[first : last + 1] for own in self._by_thread.values())
+        for other in others:
+            counts += other
+            other[:] = 0
+        return _statistics(*_empty_bins(counts, first))
+
+
+def _statistics(values: Floats, counts: Floats) -> dict[str, float]:
+    return dict(zip(STATISTICS, _describe_sorted(values, counts, _LEVELS, _TOPS).tolist(), strict=True))
 
 
 @kernel
-def _count_bins(values: Floats, counts: Array) -> None:
-    """Add the values to their bins.
+def _count_bins(values: Floats, counts: Array) -> tuple[int, int]:
+    """Add the values to their bins, and return the first and the last bin used.
 
-    Neighbouring rows often share a bin, and each addition to one counter waits for the last. So a block of
-    values that all share a bin is added at once, and otherwise eight distant parts are walked side by side.
+    Neighbouring rows often share a bin, and each addition to one counter waits for the last. So distant parts
+    are walked side by side, and blocks whose values all share a bin are added at once.
     """
-    lanes, block = 8, 256
-    single = np.empty((lanes, block), np.float32)
-    bits = single.view(np.uint32)
+    lanes, block = 4, 256
+    bins = np.empty((lanes, block), np.uint32)
     part = len(values) // (lanes * block) * block
+    first, last = np.uint32(_BINS), np.uint32(0)
     for start in range(0, part, block):
-        spread = np.uint32(0)
+        alike = True
         for lane in range(lanes):
             source = values[lane * part + start : lane * part + start + block]
+            low, high = np.uint32(_BINS), np.uint32(0)
             for index in range(block):
-                single[lane, index] = source[index]
-            for index in range(block):
-                spread |= bits[lane, index] ^ bits[lane, 0]
-        if spread >> _DROPPED_BITS == 0:
+                bins[lane, index] = own = _bin(source[index])
+                low, high = min(low, own), max(high, own)
+            first, last, alike = min(first, low), max(last, high), alike and low == high
+        if alike:
             for lane in range(lanes):
-                counts[bits[lane, 0] >> _DROPPED_BITS] += block
+                counts[bins[lane, 0]] += block
         else:
             for index in range(block):
                 for lane in range(lanes):
-                    counts[bits[lane, index] >> _DROPPED_BITS] += 1
-    for index in range(lanes * part, len(values)):
-        single[0, 0] = values[index]
-        counts[bits[0, 0] >> _DROPPED_BITS] += 1
+                    counts[bins[lane, index]] += 1
+    for value in values[lanes * part :]:
+        own = _bin(value)
+        counts[own] += 1
+        first, last = min(first, own), max(last, own)
+    return int(first), int(last)
+
+
+@rule
+def _bin(value: float) -> np.uint32:
+    return np.uint32(np.float32(value).view(np.uint32) >> _DROPPED_BITS)
+
+
+@kernel
+def _empty_bins(counts: Array, first: int) -> tuple[Floats, Floats]:
+    """Return the midpoints of the occupied bins from `first` on, ascending, and their counts, which go back to zero."""
+    size = 0
+    for index in range(len(counts)):
+        size += counts[index] > 0
+    midpoints, held, found = np.empty(size), np.empty(size), 0
+    # Negative numbers have the upper half of the bins, in order of size.
+    negative = min(max(_BINS // 2 - first, 0), len(counts))
+    for place in range(len(counts)):
+        index = len(counts) - 1 - place if place < len(counts) - negative else place - len(counts) + negative
+        if counts[index]:
+            middle = np.uint32((2 * (first + index) + 1) << (_DROPPED_BITS - 1)).view(np.float32)
+            midpoints[found], held[found], counts[index] = 0.0 if abs(middle) < 1e-37 else middle, counts[index], 0
+            found += 1
+    return midpoints, held
 
 
 @kernel

@@ -1,12 +1,13 @@
 """The haircut economy as a population of agents."""
 
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.haircut import books, people, rules
+from abmbank.economies.haircut import books, rules
 from abmbank.economies.haircut.agents import (
     Bank,
     BondFirm,
@@ -21,13 +22,15 @@ from abmbank.economies.haircut.conditions import conditions
 from abmbank.economies.haircut.equilibrium import choose_haircut
 from abmbank.economies.haircut.markets import Prices, clear_markets, price_columns, savers_return, tax_rate
 from abmbank.economies.haircut.ownership import bank_capital, draw_stakes, investor_returns
+from abmbank.economies.haircut.people import People, Step
 from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
-from abmbank.errors import InputError, SolveError
+from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask
 from abmbank.population.sizes import evenly_spaced, lognormal_sizes
+from abmbank.threads import Crew
 
 
 class _Lending(NamedTuple):
@@ -85,6 +88,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         self.government = add("government", Government, 1)[0]
 
         self._market = InterbankMarket(self.settings.interbank, self.layout)
+        self._people = People(self, self.households, self.investors, self.workers)
         self._stakes = None
         if counts.holdings != "all":
             rng = self.streams.generator("ownership")
@@ -100,17 +104,26 @@ class HaircutModel(EconomyModel[HaircutScenario]):
     def advance(self) -> tuple[Row, Settlement]:
         """Play the timeline of the paper's Section 3.3."""
         self.conditions = self._schedule[self.period]
-        household_capital = self.households.total("capital")
-        investor_capital = self.investors.total("capital")
-        if not (household_capital > 0 and investor_capital > 0):
-            raise SolveError("households and investors must both own some capital.")
+        after, people = self.conditions.realized, self._people
+        household_capital, investor_capital = people.capital()
         regime = self._set_haircut(household_capital, investor_capital)
         lending = self._lend(household_capital, investor_capital)
         forced_loss = self._produce(lending)
-        settled = self._settle(lending)
-        row = self._distribute(lending, settled)
-        row |= self._report(lending, settled, row["output"], row["consumption"] + row["investment"])
-        return row | {"regime": regime, "forced_loss": forced_loss}, settled.settlement
+        interest = self._savers_return(lending)
+        saving = partial(people.household_step, after, interest * lending.prices.rental_rate)
+        with Crew() as crew:
+            # No failure changes households' income. So unless a user's rule may look, they save while banks settle.
+            early = crew.start_chunks(*saving()) if self.sealed else None
+            settled = self._settle(lending)
+            working = self._tax_workers(lending.prices, settled, interest)
+            investing = people.investor_step(after, self._investors_return(lending))
+            row, gap = self._report(lending, settled)
+            steps = early or crew.start_chunks(*saving()), crew.start_chunks(*investing), crew.start_chunks(*working)
+            self.banks.finish("equity", "loans")
+        row |= people.end_period(household_capital + investor_capital, *steps)
+        gap = max(gap, abs(row["output"] - row["consumption"] - row["investment"]))
+        row |= {"books_residual": gap / row["output"], "regime": regime, "forced_loss": forced_loss}
+        return row, settled.settlement
 
     def _set_haircut(self, household_capital: float, investor_capital: float) -> str:
         now, central_bank = self.conditions, self.central_bank
@@ -208,47 +221,28 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         self.central_bank.loss = settled.central_bank_loss
         return settled
 
-    def _distribute(self, lending: _Lending, settled: Settled) -> Row:
-        """Pay everybody, raise taxes, and let people consume and save."""
-        p, after, prices = self.conditions.known, self.conditions.realized, lending.prices
-        counts, government = self.settings.population, self.government
-        bond_output = float(self.bond_firms["output"].sum())
-        interest = savers_return(p, prices, lending.household_capital, float(settled.deposits.sum()) + bond_output)
+    def _savers_return(self, lending: _Lending) -> float:
+        """Return the gross interest on deposits and bonds. Deposits are insured, and flows leave their sum as it is."""
+        p, prices = self.conditions.known, lending.prices
+        deposits = p.policy_rate * prices.rental_rate * ((lending.leverage - 1) * lending.capital).sum()
+        return savers_return(p, prices, lending.household_capital, float(deposits + self.bond_firms["output"].sum()))
+
+    def _tax_workers(self, prices: Prices, settled: Settled, interest: float) -> Step:
+        p, government = self.conditions.known, self.government
         income_loan = interest * prices.wage_loan * p.labour_loan
         income_bond = interest * prices.wage_bond * p.labour_bond
-        units_loan, units_bond = people.labour_by_sector(self.workers)
-        if not (units_loan > 0 and units_bond > 0):
-            raise SolveError("each sector needs some workers.")
         government.deposit_insurance = settled.insurance
         government.taxes = settled.insurance + settled.central_bank_loss
         government.tax_rate = tax_rate(government.taxes, income_loan + income_bond)
-        pay_loan, pay_bond = income_loan / units_loan, income_bond / units_bond
-        workers = people.consume_wages(self.workers, pay_loan, pay_bond, government.tax_rate)
+        return self._people.worker_step(income_loan, income_bond, government.tax_rate)
 
-        payout = self.banks["payout"]
-        earned: float | Floats = float(payout.sum()) / lending.investor_capital
-        if self._stakes is not None:
-            earned = investor_returns(self._stakes, payout, lending.capital)
-        key, safe = self.streams.key("depreciation", self.period), interest * prices.rental_rate
-        investors = people.save(self.investors, earned, after.beta_investor, after.delta, 0.0, key)
-        spread = counts.depreciation_spread
-        households = people.save(self.households, safe, after.beta_household, after.delta, spread, key)
-        for owners in self.households, self.investors:
-            people.turn_over(owners, counts.turnover, self.streams, self.period)
+    def _investors_return(self, lending: _Lending) -> float | Floats:
+        if self._stakes is None:
+            return float(self.banks["payout"].sum()) / lending.investor_capital
+        return investor_returns(self._stakes, self.banks["payout"], lending.capital)
 
-        growth = households.capital + investors.capital - lending.household_capital - lending.investor_capital
-        return {
-            "output": bond_output + float(self.loan_firms["output"].sum()) - settled.liquidation,
-            "liquidation_cost": settled.liquidation,
-            "consumption": households.consumption + investors.consumption + workers,
-            "household_consumption": households.consumption,
-            "investor_consumption": investors.consumption,
-            "worker_consumption": workers,
-            "investment": growth + households.depreciation + investors.depreciation,
-        }
-
-    def _report(self, lending: _Lending, settled: Settled, made: float, used: float) -> Row:
-        """Add up the banks' books, and check them against everybody else's."""
+    def _report(self, lending: _Lending, settled: Settled) -> tuple[Row, float]:
+        """Add up the firms' and banks' books. Also return the largest gap between them and everybody else's."""
         p, prices, banks = self.conditions.known, lending.prices, self.banks
         sector = books.add_up(banks)
         self.central_bank.loans, self.central_bank.reserves = sector.central_bank_debt, sector.reserves
@@ -256,7 +250,6 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         wages = prices.wage_loan * p.labour_loan + prices.wage_bond * p.labour_bond
         hired = self.loan_firms["capital"].sum() + self.bond_firms["capital"].sum()
         gaps = (
-            made - used,
             sector.imbalance,
             sector.interbank_claims - sector.interbank_debt,
             sector.central_bank_debt - sector.reserves,
@@ -273,14 +266,15 @@ class HaircutModel(EconomyModel[HaircutScenario]):
                 f"at a haircut of {self.central_bank.haircut:.2%}, {deviating:.0%} of banks would earn more with no "
                 "leverage (Lemma 3), yet lend up to their limit (Lemma 6). See deviating_share in the aggregates.",
             )
-        return price_columns(p, prices) | {
+        row = price_columns(p, prices) | {
+            "output": float(self.bond_firms["output"].sum() + self.loan_firms["output"].sum()) - settled.liquidation,
+            "liquidation_cost": settled.liquidation,
             "credit": sector.loans,
             "default_rate": np.count_nonzero(banks["default_round"] >= 0) / len(banks),
             "deposit_insurance": settled.insurance,
             "central_bank_loss": settled.central_bank_loss,
             "public_cost": self.government.taxes,
             "taxes": self.government.taxes,
-            "books_residual": float(max(map(abs, gaps))) / made,
             "household_capital": lending.household_capital,
             "investor_capital": lending.investor_capital,
             "haircut": self.central_bank.haircut,
@@ -292,3 +286,4 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             "deviating_share": deviating,
             "macro_state": self.conditions.macro_state,
         }
+        return row, float(np.abs(gaps).max())

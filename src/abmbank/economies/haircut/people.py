@@ -1,139 +1,137 @@
 """The end of a period for households, investors and workers: income, consumption and saving."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from abmbank.arrays import Bools, Floats
-from abmbank.compiled import kernel
+from abmbank.arrays import Floats
+from abmbank.economies.economy import Row
+from abmbank.economies.haircut import kernels
 from abmbank.economies.haircut.agents import Household, Investor, Worker
-from abmbank.economies.haircut.rules import depreciation_rate, gross_wealth, saving, worker_consumption
+from abmbank.economies.haircut.parameters import Parameters
+from abmbank.economies.haircut.rules import depreciation_rate, gross_wealth
+from abmbank.economies.haircut.scenario import HaircutScenario
+from abmbank.economies.model import EconomyModel
+from abmbank.errors import SolveError
 from abmbank.population.agents import Population, ask
-from abmbank.population.draws import Streams, uniform
-from abmbank.population.sizes import LANES
+from abmbank.population.draws import uniform
 from abmbank.threads import over_chunks
 
 Owners = Population[Household] | Population[Investor]
 
 
 class Totals(NamedTuple):
-    """Sums over a population of owners."""
+    """Sums over people. Workers have no capital."""
 
-    capital: float
     consumption: float
-    depreciation: float
+    capital: float = 0.0
+    depreciation: float = 0.0
 
 
-def save(owners: Owners, earned: float | Floats, beta: float, delta: float, spread: float, key: np.uint64) -> Totals:
-    """Split each owner's gross wealth into consumption and the next period's capital.
+class Step(NamedTuple):
+    """What a population will do, on any slice of its `size` rows. Users' rules have already been asked."""
 
-    Args:
-        owners: Households or investors.
-        earned: The real return on capital, for all or for each.
-        beta: The saving rate.
-        delta: Mean depreciation.
-        spread: How far an owner's depreciation may lie from the mean, as a share of it.
-        key: The key of the depreciation draws.
-    """
-    capital, consumption = owners["capital"], owners["consumption"]
-    common, own = (earned, np.empty(0)) if isinstance(earned, float) else (0.0, earned)
-    chosen = []
-    for agent in owners.overriding("save"):
-        rate = depreciation_rate(uniform(key, agent.row), delta, spread)
-        wealth = gross_wealth(agent.capital, float(own[agent.row]) if len(own) else common, rate)
-        chosen.append((agent.row, ask(agent, "save", wealth, low=0.0, high=wealth), wealth))
-
-    def step(rows: slice) -> Floats:
-        return _save(capital[rows], consumption[rows], common, own[rows], beta, delta, spread, key, rows.start)
-
-    saved, consumed, depreciated = sum(over_chunks(step, len(owners)), np.zeros(3)).tolist()
-    for row, kept, wealth in chosen:
-        saved, consumed = saved + kept - capital[row], consumed + wealth - kept - consumption[row]
-        capital[row], consumption[row] = kept, wealth - kept
-    return Totals(float(saved), float(consumed), depreciated)
+    work: Callable[[slice], Totals]
+    size: int
 
 
-@kernel
-def _save(
-    capital: Floats,
-    consumption: Floats,
-    common: float,
-    own: Floats,
-    beta: float,
-    delta: float,
-    spread: float,
-    key: np.uint64,
-    first_row: int,
-) -> Floats:
-    saved, consumed, depreciated = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    earned = np.full(LANES, common)
-    for start in range(0, len(capital), LANES):
-        held, eaten = capital[start : start + LANES], consumption[start : start + LANES]
-        for lane in range(min(len(held), len(own))):
-            earned[lane] = own[start + lane]
-        for lane in range(len(held)):
-            rate = depreciation_rate(uniform(key, first_row + start + lane), delta, spread)
-            wealth = gross_wealth(held[lane], earned[lane], rate)
-            kept = saving(wealth, beta)
-            depreciated[lane] += rate * held[lane]
-            held[lane], eaten[lane] = kept, wealth - kept
-            saved[lane] += kept
-            consumed[lane] += wealth - kept
-    return np.array([saved.sum(), consumed.sum(), depreciated.sum()])
+class People:
+    """Prepares people's steps, and adds them up. A sealed model's sums are carried over, instead of read again."""
 
+    def __init__(
+        self,
+        model: EconomyModel[HaircutScenario],
+        households: Population[Household],
+        investors: Population[Investor],
+        workers: Population[Worker],
+    ) -> None:
+        self._model, self._counts = model, model.settings.population
+        self._households, self._investors, self._workers = households, investors, workers
+        self._capital: tuple[float, float] | None = None
+        self._labour: Floats | None = None
 
-def turn_over(owners: Owners, rate: float, streams: Streams, period: int) -> None:
-    """Replace owners at random. The newcomers share the leavers' capital equally, so the total stays."""
-    if rate > 0:
-        leaving = np.flatnonzero(streams.uniforms(f"{owners.name} turnover", period, len(owners)) < rate)
-        if len(leaving):
+    def capital(self) -> tuple[float, float]:
+        """Return the households' and the investors' capital at the start of the period."""
+        if self._capital is None or not self._model.sealed:
+            self._capital = self._households.total("capital"), self._investors.total("capital")
+        if not min(self._capital) > 0:
+            raise SolveError("households and investors must both own some capital.")
+        return self._capital
+
+    def household_step(self, p: Parameters, earned: float) -> Step:
+        """Return the households' saving, given the real return on their capital."""
+        return self._saving(self._households, earned, p.beta_household, p.delta, self._counts.depreciation_spread)
+
+    def investor_step(self, p: Parameters, earned: float | Floats) -> Step:
+        """Return the investors' saving, given the real return on their capital, for all or for each."""
+        return self._saving(self._investors, earned, p.beta_investor, p.delta, 0.0)
+
+    def _saving(self, owners: Owners, earned: float | Floats, beta: float, delta: float, spread: float) -> Step:
+        key = self._model.streams.key("depreciation", self._model.period)
+        capital, consumption = owners["capital"], owners["consumption"]
+        common, own = (earned, np.empty(0)) if isinstance(earned, float) else (0.0, earned)
+        final = ("consumption",) if self._counts.turnover else ("consumption", "capital")
+        chosen = []
+        for agent in owners.overriding("save"):
+            rate = depreciation_rate(uniform(key, agent.row), delta, spread)
+            wealth = gross_wealth(agent.capital, float(own[agent.row]) if len(own) else common, rate)
+            chosen.append((agent.row, ask(agent, "save", wealth, low=0.0, high=wealth), wealth))
+
+        def work(rows: slice) -> Totals:
+            consumed, saved, depreciated = kernels.save(
+                capital[rows], consumption[rows], common, own[rows], beta, delta, spread, key, rows.start
+            )
+            for row, kept, wealth in chosen:
+                if rows.start <= row < rows.stop:
+                    saved, consumed = saved + kept - capital[row], consumed + wealth - kept - consumption[row]
+                    capital[row], consumption[row] = kept, wealth - kept
+            owners.finish(*final, rows=rows)
+            return Totals(float(consumed), float(saved), depreciated)
+
+        return Step(work, len(owners))
+
+    def worker_step(self, income_loan: float, income_bond: float, tax_rate: float) -> Step:
+        """Return the workers' consumption. Each sector's workers share its income by their efficiency."""
+        workers = self._workers
+        efficiency, sector, consumption = workers["efficiency"], workers["in_loan_sector"], workers["consumption"]
+        if self._labour is None or not self._model.sealed:
+            parts = over_chunks(lambda rows: kernels.labour_by_sector(efficiency[rows], sector[rows]), len(workers))
+            self._labour = sum(parts, np.zeros(2))
+        if not np.isfinite(self._labour).all():
+            workers.checked("efficiency")
+        if not self._labour.min() > 0:
+            raise SolveError("each sector needs some workers.")
+        pay_loan, pay_bond = income_loan / self._labour[0], income_bond / self._labour[1]
+
+        def work(rows: slice) -> Totals:
+            spent = kernels.consume_wages(
+                efficiency[rows], sector[rows], consumption[rows], pay_loan, pay_bond, tax_rate
+            )
+            workers.finish("consumption", rows=rows)
+            return Totals(spent)
+
+        return Step(work, len(workers))
+
+    def end_period(self, capital: float, *steps: list[Totals]) -> Row:
+        """Add up the households', investors' and workers' steps, which began with `capital`. Then replace leavers."""
+        households, investors, workers = (Totals(*map(sum, zip(*parts, strict=True))) for parts in steps)
+        self._capital = households.capital, investors.capital
+        if self._counts.turnover:
+            self._capital = None
+            self._turn_over(self._households)
+            self._turn_over(self._investors)
+        growth = households.capital + investors.capital - capital
+        return {
+            "consumption": households.consumption + investors.consumption + workers.consumption,
+            "household_consumption": households.consumption,
+            "investor_consumption": investors.consumption,
+            "worker_consumption": workers.consumption,
+            "investment": growth + households.depreciation + investors.depreciation,
+        }
+
+    def _turn_over(self, owners: Owners) -> None:
+        """Replace owners at random. The newcomers share the leavers' capital equally, so the total stays."""
+        draws = self._model.streams.uniforms(f"{owners.name} turnover", self._model.period, len(owners))
+        if len(leaving := np.flatnonzero(draws < self._counts.turnover)):
             owners["capital"][leaving] = owners["capital"][leaving].mean()
-
-
-def labour_by_sector(workers: Population[Worker]) -> tuple[float, float]:
-    """Return the workers' efficiency units in the loan-financed and in the bond-financed sector."""
-    efficiency, sector = workers["efficiency"], workers["in_loan_sector"]
-    sums = sum(over_chunks(lambda rows: _by_sector(efficiency[rows], sector[rows]), len(workers)), np.zeros(2))
-    if not np.isfinite(sums).all():
-        workers.checked("efficiency")
-    return float(sums[0]), float(sums[1])
-
-
-@kernel
-def _by_sector(efficiency: Floats, in_loan_sector: Bools) -> Floats:
-    loan, bond = np.zeros(LANES), np.zeros(LANES)
-    for start in range(0, len(efficiency), LANES):
-        units, sector = efficiency[start : start + LANES], in_loan_sector[start : start + LANES]
-        for lane in range(len(units)):
-            loan[lane] += units[lane] * sector[lane] if units[lane] >= 0 else np.nan
-            bond[lane] += units[lane] * (1.0 - sector[lane])
-    return np.array([loan.sum(), bond.sum()])
-
-
-def consume_wages(workers: Population[Worker], pay_loan: float, pay_bond: float, tax_rate: float) -> float:
-    """Let each worker consume its income after tax, given the pay per efficiency unit. Return the total."""
-    efficiency, sector, consumption = workers["efficiency"], workers["in_loan_sector"], workers["consumption"]
-
-    def step(rows: slice) -> float:
-        return _consume(efficiency[rows], sector[rows], consumption[rows], pay_loan, pay_bond, tax_rate)
-
-    return sum(over_chunks(step, len(workers)))
-
-
-@kernel
-def _consume(
-    efficiency: Floats,
-    in_loan_sector: Bools,
-    consumption: Floats,
-    pay_loan: float,
-    pay_bond: float,
-    rate: float,
-) -> float:
-    total = np.zeros(LANES)
-    for start in range(0, len(efficiency), LANES):
-        units, sector = efficiency[start : start + LANES], in_loan_sector[start : start + LANES]
-        eaten = consumption[start : start + LANES]
-        for lane in range(len(units)):
-            eaten[lane] = worker_consumption(units[lane] * (pay_loan if sector[lane] else pay_bond), rate)
-            total[lane] += eaten[lane]
-    return float(total.sum())

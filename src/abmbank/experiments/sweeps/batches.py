@@ -113,7 +113,4 @@ def _play(settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str
             rows.append(model.aggregates)
         return rows, measures.inequality(model) if measure else {}
     finally:
-        # A Mesa model refers to itself, so hundreds could pile up before Python's collector came for their arrays.
-        for population in model.populations.values():
-            vars(population).clear()
-        vars(model).clear()
+        model.discard()
