@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -10,12 +11,32 @@ def test_chunks_cover_the_rows_in_order_on_several_threads(monkeypatch):
     both_running = threading.Barrier(2, timeout=60)
 
     def work(rows):
-        if rows.start < 20:
+        if rows.start in (0, 40):
             both_running.wait()
         return rows.start, rows.stop
 
     with threads.use_threads(2):
         assert threads.over_chunks(work, 45, 10) == [(0, 10), (10, 20), (20, 30), (30, 40), (40, 45)]
+
+
+def test_a_crew_works_while_its_caller_does_and_ends_before_an_error_leaves(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    begun, ended = threading.Event(), []
+
+    def job():
+        begun.set()
+        while crew._pending:
+            time.sleep(0.001)
+        ended.append(True)
+
+    def fail():
+        crew.start([job, job])
+        assert begun.wait(60)
+        raise KeyError
+
+    with threads.use_threads(2), pytest.raises(KeyError), threads.Crew() as crew:
+        fail()
+    assert ended == [True]
 
 
 @pytest.mark.parametrize("count", [1, 2])

@@ -7,7 +7,7 @@ rounded alike on any number of threads.
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -19,8 +19,8 @@ T = TypeVar("T")
 _Job = tuple[list[Any], int, Callable[[], Any]]
 """A list of results, a place in it, and the call that fills the place."""
 
-CHUNK = 1 << 17
-"""Rows per chunk: few enough to stay in the cache, and enough that threads seldom wait for the interpreter lock."""
+CHUNK = 1 << 19
+"""Rows per chunk: enough work that threads seldom wait for the interpreter lock."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -62,8 +62,8 @@ def chunks(size: int, chunk: int = CHUNK) -> list[slice]:
 class Crew:
     """Other threads, which start on jobs at once while the caller goes on with work of its own.
 
-    At the end of its `with` block the caller joins in, until all jobs are done. After an error none is begun. A job
-    should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
+    At the end of its `with` block the caller joins in, until all jobs are done. If the block fails, the rest are
+    dropped. A job should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
     """
 
     def __init__(self) -> None:
@@ -74,7 +74,7 @@ class Crew:
         """Add independent jobs. Return a list that holds their results, in order, once the block has ended."""
         results: list[Any] = [None] * len(jobs)
         self._pending.extend((results, index, job) for index, job in enumerate(jobs))
-        # Waking a thread takes about as long as one job.
+        # One job is not worth waking a thread for.
         if len(jobs) > 1 and (others := thread_count() - 1):
             pool = _pool(others, os.getpid())
             self._helpers += [pool.submit(self._work, self._pending.popleft) for _ in range(min(others, len(jobs)))]
@@ -104,7 +104,7 @@ class Crew:
         finally:
             self._pending.clear()
             # One that has not woken up by now is not worth waiting for.
-            for helper in [helper for helper in self._helpers if not helper.cancel()]:
+            for helper in wait([helper for helper in self._helpers if not helper.cancel()]).done:
                 helper.result()
 
 

@@ -7,6 +7,7 @@ from abmbank import threads
 from abmbank.economies.haircut import Household
 from abmbank.experiments.convergence import fit_slope
 from abmbank.experiments.validate import check_convergence
+from abmbank.population.statistics import describe
 
 SMALL = {"periods": 14, "population": {"households": 505, "investors": 100, "workers": 300, "banks": 200}}
 
@@ -29,10 +30,35 @@ def test_a_saved_run_loads_exactly_and_can_be_repeated_from_its_folder(crisis):
     assert list(crisis.reference.columns) == list(crisis.aggregates.columns)
 
 
-def test_one_thread_and_two_give_identical_tables(monkeypatch):
+@pytest.mark.parametrize("turnover", [0, 0.01])
+def test_threads_and_the_time_of_reading_change_no_number(monkeypatch, turnover):
+    """Columns are read as they are written, unless a user's agent might edit them."""
     monkeypatch.setattr(threads, "cores", lambda: 2)
-    keys = {"periods": 12, "population": {"households": 900_000, "workers": 300_000, "turnover": 0.01}}
-    assert_same_tables(*(abmbank.run("banking-crisis", set=keys, threads=count) for count in (1, 2)))
+    sizes = {"households": 2 * threads.CHUNK + 77, "workers": threads.CHUNK + 1, "turnover": turnover}
+    keys = {"periods": 5, "shocks.0.start": 2, "population": sizes, "output.snapshots": [1]}
+    result = abmbank.run("banking-crisis", set=keys, threads=2)
+    assert_same_tables(result, abmbank.run("banking-crisis", set=keys, threads=1))
+    assert_same_tables(result, abmbank.run("banking-crisis", set=keys, agents={type("Same", (Household,), {}): [0]}))
+
+    recorded = result.distributions.set_index(["period", "agent_type", "variable"])
+    for period in 1, result.headline["worst_period"], 4:
+        for name, column in ("household", "capital"), ("household", "consumption"), ("worker", "consumption"):
+            values = result.agents(name, period)[column].to_numpy()
+            assert recorded.loc[period, name, column].to_dict() == describe(values)
+
+
+def test_what_a_users_agent_edits_is_recorded_and_carried_on():
+    class Lucky(Household):
+        def step(self):
+            self.model.households["capital"][:] *= 1.5
+            self.model.workers["consumption"][:] = 2.0
+
+    result = abmbank.run("haircut-steady-state", set=SMALL | {"periods": 3}, agents={Lucky: [0]})
+    means = result.distributions.pivot(index="period", columns=["agent_type", "variable"], values="mean")
+    opening = result.aggregates["household_capital"]
+    np.testing.assert_allclose(505 * means["household", "capital"][:2], opening[1:], rtol=1e-13)
+    assert opening[1] > 1.4 * opening[0]
+    assert (means["worker", "consumption"] == 2).all()
 
 
 def test_every_failure_is_recorded_with_the_parts_of_its_loss(crisis):

@@ -11,7 +11,7 @@ from abmbank.economies import get_economy
 from abmbank.economies.economy import Convergence
 from abmbank.economies.loading import load_scenario
 from abmbank.errors import ModelWarning, SolveError
-from abmbank.experiments.recording import aggregate_path, reference_path
+from abmbank.experiments.playing import aggregate_path, reference_path
 from abmbank.progress import task
 
 CONFIDENCE = 0.999

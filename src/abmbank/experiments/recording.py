@@ -1,7 +1,7 @@
-"""Playing a scenario, and keeping what a result needs."""
+"""Keeping what a result needs of each period."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,72 +9,15 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Table
-from abmbank.economies import get_economy
 from abmbank.economies.economy import Row
 from abmbank.economies.model import EconomyModel
-from abmbank.errors import SolveError
 from abmbank.interbank.settlement import Settlement
-from abmbank.population.model import AgentClasses
 from abmbank.population.survey import Findings, Survey, tenth_edges
-from abmbank.progress import task
 from abmbank.scenario.schema import Scenario
-from abmbank.threads import CHUNK, Crew, use_threads
+from abmbank.threads import CHUNK, Crew, chunks, use_threads
 
 Found = Mapping[tuple[str, str], Findings]
 """A period's findings, by population and column."""
-
-
-@dataclass
-class Path:
-    """The aggregates of the periods that finished, and why the next one did not."""
-
-    rows: list[Row] = field(default_factory=list)
-    error: str | None = None
-
-
-def new_model(settings: Scenario, agents: AgentClasses | None = None) -> EconomyModel[Any]:
-    """Return the scenario's model in its starting state, for a caller that will not edit its agents."""
-    model = get_economy(settings.economy).model(settings, agents=agents)
-    model.sealed = not agents
-    return model
-
-
-def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -> Iterator[Settlement]:
-    """Play periods into `path`, yielding after each. A period with no equilibrium ends it, and sets its error."""
-    with task(description, periods) as advance:
-        for _ in range(periods):
-            try:
-                settlement = model.play()
-            except SolveError as error:
-                path.error = str(error)
-                return
-            path.rows.append(model.aggregates)
-            yield settlement
-            advance()
-
-
-def aggregate_path(settings: Scenario) -> Path:
-    """Play a scenario for its aggregates alone."""
-    path = Path()
-    for _ in play(new_model(settings), path, settings.periods, "Simulating"):
-        pass
-    return path
-
-
-def reference_path(settings: Scenario, periods: int) -> Path:
-    """Return the first periods of the representative-agent path, with the simulation's columns."""
-    economy, path = get_economy(settings.economy), Path()
-    try:
-        for period, row in zip(range(periods), economy.reference(settings), strict=False):
-            counts = {
-                "failed_alone": row["default_rate"] * settings.population.banks,
-                "failed_by_contagion": 0.0,
-            }
-            row = counts | row
-            path.rows.append({"period": period} | {name: row[name] for name in economy.series})
-    except SolveError as error:
-        path.error = f"No equilibrium in period {len(path.rows)}: {error}"
-    return path
 
 
 class Surveys:
@@ -87,14 +30,14 @@ class Surveys:
         self._surveys: dict[tuple[str, str], Survey] = {}
         for key in dict.fromkeys(described + summed):
             population, column = model.populations[key[0]], key[1]
-            self._surveys[key] = Survey(population, column, distribution=key in described, tenths=key in summed)
+            self._surveys[key] = Survey(population.columns, column, distribution=key in described, tenths=key in summed)
             if model.sealed:
-                population.readers[column] = self._surveys[key].read
+                population.surveys[column] = self._surveys[key]
 
     def close(self) -> Found:
         """Return the findings of the period just played."""
         unread = [(survey, rows) for survey in self._surveys.values() for rows in survey.unread()]
-        with use_threads(None if sum(rows.stop - rows.start for _, rows in unread) > 4 * CHUNK else 1), Crew() as crew:
+        with use_threads(None if sum(rows.stop - rows.start for _, rows in unread) > 2 * CHUNK else 1), Crew() as crew:
             crew.start([partial(survey.read, rows) for survey, rows in unread])
         return {key: survey.close() for key, survey in self._surveys.items()}
 
@@ -106,7 +49,7 @@ class Deciles:
     """
 
     def __init__(self, model: EconomyModel[Any]) -> None:
-        self._edges = {name: tenth_edges(len(model.populations[name])) for name in model.people}
+        self._edges = {name: tenth_edges(len(model.populations[name])).tolist() for name in model.people}
         self._consumption = {name: np.zeros(10) for name in model.people}
         self._wealth = {name: np.full(10, np.nan) for name in model.people}
 
@@ -115,7 +58,7 @@ class Deciles:
         for name, wealth in model.people.items():
             self._consumption[name] += found[name, "consumption"].tenths
             if last and wealth is not None:
-                self._wealth[name] = Survey(model.populations[name], wealth, tenths=True).close().tenths
+                self._wealth[name] = Survey(model.populations[name].columns, wealth, tenths=True).close().tenths
 
     def table(self) -> pd.DataFrame:
         """Return a row per type and decile that holds anybody."""
@@ -162,16 +105,14 @@ class Recorder:
         ]
         self._defaults.append(_dated(period, defaults))
         self._losses.append(_dated(period, settlement.losses()))
+        spare: dict[str, Table] = {}
         if len(defaults["bank"]) > self._most_failures:
             if self.worst_period is not None and self.worst_period not in self._asked:
-                del self._snapshots[self.worst_period]
+                spare = self._snapshots.pop(self.worst_period).agents
             self.worst_period, self._most_failures = period, len(defaults["bank"])
         if period in self._asked or period in (self.worst_period, self._last):
-            agents = {
-                name: {key: values if period == self._last else values.copy() for key, values in kind.columns.items()}
-                for name, kind in model.populations.items()
-            }
-            self._snapshots[period] = _Snapshot(settlement, agents)
+            agents = {name: dict(kind.columns) for name, kind in model.populations.items()}
+            self._snapshots[period] = _Snapshot(settlement, agents if period == self._last else _copy(agents, spare))
         self._latest = period, settlement
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -190,6 +131,16 @@ class Recorder:
             for name, columns in kept.agents.items():
                 tables[f"agents-{name}-{period}.parquet"] = pd.DataFrame(columns, copy=False)
         return tables
+
+
+def _copy(agents: dict[str, Table], spare: dict[str, Table]) -> dict[str, Table]:
+    """Copy all columns, into those of an earlier copy if there is one: new memory is slow to touch."""
+    copies = spare or {name: {key: np.empty_like(x) for key, x in table.items()} for name, table in agents.items()}
+    with Crew() as crew:
+        for name, table in agents.items():
+            for key, x in table.items():
+                crew.start([partial(np.copyto, copies[name][key][rows], x[rows]) for rows in chunks(len(x))])
+    return copies
 
 
 def _dated(period: int, table: Table) -> Table:

@@ -11,7 +11,7 @@ import pandas as pd
 from abmbank.economies import get_economy
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
-from abmbank.experiments import recording
+from abmbank.experiments import playing, recording
 from abmbank.experiments.headline import incidence, output_lost, totals
 from abmbank.experiments.saving import ShownResult, save
 from abmbank.population.model import AgentClasses
@@ -118,7 +118,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
     if not path.rows:
         raise SolveError(path.error)
     periods, columns = len(path.rows), list(path.rows[0])
-    reference = recording.reference_path(settings, periods)
+    reference = playing.reference_path(settings, periods)
     if reference.error:
         warnings.warn(f"The reference stops early. {reference.error}", ModelWarning, stacklevel=1)
 
@@ -159,12 +159,12 @@ def _play(
     periods: int,
     description: str,
     recorder: recording.Recorder | None = None,
-) -> tuple[recording.Path, pd.DataFrame]:
-    path = recording.Path()
-    model = recording.new_model(settings, agents)
+) -> tuple[playing.Path, pd.DataFrame]:
+    path = playing.Path()
+    model = playing.new_model(settings, agents)
     surveys = recording.Surveys(model, distributions=recorder is not None)
     deciles = recording.Deciles(model)
-    for settlement in recording.play(model, path, periods, description):
+    for settlement in playing.play(model, path, periods, description):
         found = surveys.close()
         deciles.record(model, found, model.period == periods)
         if recorder is not None:

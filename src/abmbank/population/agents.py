@@ -1,7 +1,8 @@
 """Populations: numpy columns whose rows are also Mesa agents."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from numbers import Real
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
@@ -11,7 +12,7 @@ import numpy as np
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError
 from abmbank.population.sizes import column_total, evenly_spaced
-from abmbank.threads import chunks
+from abmbank.population.survey import NO_READER, Reader, Survey
 
 V = TypeVar("V")
 
@@ -83,7 +84,7 @@ class Population(Generic[A]):
     Attributes:
         name: The type's name in results, such as "household".
         columns: The arrays, by name. Those not given at the start are zero.
-        readers: For some columns, a function that takes each chunk announced by `finish`.
+        surveys: The columns that may be read as soon as they are written, because no user will edit them.
     """
 
     def __init__(self, model: Any, name: str, agent_class: type[A], size: int, first_id: int, columns: Table) -> None:
@@ -104,7 +105,7 @@ class Population(Generic[A]):
             key: np.require(columns[key], column.dtype, ["C", "W"]) if key in columns else np.zeros(size, column.dtype)
             for key, column in declared.items()
         }
-        self.readers: dict[str, Callable[[slice], None]] = {}
+        self.surveys: dict[str, Survey] = {}
         self._agents: dict[int, A] = {}
         self._custom: dict[int, type[A]] = {}
         self._overriding: dict[str, list[A]] = {}
@@ -138,14 +139,17 @@ class Population(Generic[A]):
         for name, values in columns.items():
             self.columns[name][:] = values
 
-    def finish(self, *columns: str, rows: slice | None = None) -> None:
-        """Announce that the model will not change these columns, or one chunk of them, again in this period.
+    def finishing(self, column: str, rows: slice) -> AbstractContextManager[Reader]:
+        """Give a kernel the reader for a chunk that it is the last to write in this period.
 
-        This is only for speed: what is not announced is read at the end of the period.
+        Like `finish`, this is only for speed: whatever has not been read by the end of the period is read then.
         """
-        for column in self.readers.keys() & columns:
-            for chunk in chunks(self._size) if rows is None else [rows]:
-                self.readers[column](chunk)
+        return self.surveys[column].reading(rows) if column in self.surveys else nullcontext(NO_READER)
+
+    def finish(self) -> None:
+        """Announce that no column will change again in this period."""
+        for survey in self.surveys.values():
+            survey.finish()
 
     def checked(self, column: str) -> Floats:
         """Return a column that users may have edited, if it holds only finite numbers from 0 up."""

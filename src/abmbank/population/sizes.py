@@ -34,20 +34,12 @@ def evenly_spaced(count: int, size: int) -> Ints:
 
 def column_total(values: Floats, lowest: float = -np.inf) -> float:
     """Sum a column on all threads, over fixed chunks. The sum is NaN if a value is below `lowest`."""
-    return sum(over_chunks(lambda rows: _total(values[rows], lowest), len(values)))
+    return sum(over_chunks(lambda rows: lane_total(values[rows], lowest), len(values)))
 
 
 @kernel
-def range_totals(values: Floats, first_row: int, edges: Ints) -> Floats:
-    """Return what a chunk that starts at `first_row` adds to the sum of the rows between each edge and the next."""
-    sums = np.empty(len(edges) - 1)
-    for part in range(len(sums)):
-        sums[part] = _total(values[max(edges[part] - first_row, 0) : max(edges[part + 1] - first_row, 0)], -np.inf)
-    return sums
-
-
-@kernel
-def _total(values: Floats, lowest: float) -> float:
+def lane_total(values: Floats, lowest: float) -> float:
+    """Sum values on one thread. The sum is NaN if one is below `lowest`."""
     sums = np.zeros(LANES)
     for start in range(0, len(values), LANES):
         block = values[start : start + LANES]

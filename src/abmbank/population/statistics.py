@@ -37,33 +37,30 @@ def describe(values: Floats) -> dict[str, float]:
     if len(values) <= EXACT_LIMIT:
         return _statistics(np.sort(values), np.ones(len(values)))
     bins = Bins()
-    over_chunks(lambda rows: bins.add(values[rows]), len(values))
+    over_chunks(lambda rows: count_bins(values[rows], bins.counts()), len(values))
     return bins.close()
 
 
 class Bins:
-    """Counts a large column's values, in parts that may come from several threads at once."""
+    """The counts of a large column's values, which several threads may add to at once."""
 
     def __init__(self) -> None:
         self._by_thread: dict[int, Array] = {}
-        self._spans: list[tuple[int, int]] = []
 
-    def add(self, values: Floats) -> None:
-        """Count these values."""
+    def counts(self) -> Array:
+        """Return this thread's counters, for `count_bins`. The first and the last bin in use follow them."""
         thread = threading.get_ident()
         if thread not in self._by_thread:
-            self._by_thread[thread] = np.zeros(_BINS, np.uint32)
-        self._spans.append(_count_bins(values, self._by_thread[thread]))
+            self._by_thread[thread] = np.zeros(_BINS + 2, np.uint32)
+            self._by_thread[thread][_BINS] = _BINS
+        return self._by_thread[thread]
 
     def close(self) -> dict[str, float]:
         """Return `STATISTICS` of all the values counted, and forget them."""
-        first, last = min(first for first, _ in self._spans), max(last for _, last in self._spans)
-        self._spans.clear()
-        counts, *others = (own[first : last + 1] for own in self._by_thread.values())
+        counts, *others = self._by_thread.values()
         for other in others:
-            counts += other
-            other[:] = 0
-        return _statistics(*_empty_bins(counts, first))
+            _move_counts(other, counts)
+        return _statistics(*_empty_bins(counts))
 
 
 def _statistics(values: Floats, counts: Floats) -> dict[str, float]:
@@ -71,8 +68,8 @@ def _statistics(values: Floats, counts: Floats) -> dict[str, float]:
 
 
 @kernel
-def _count_bins(values: Floats, counts: Array) -> tuple[int, int]:
-    """Add the values to their bins, and return the first and the last bin used.
+def count_bins(values: Floats, counts: Array) -> None:
+    """Add the values to their bins.
 
     Neighbouring rows often share a bin, and each addition to one counter waits for the last. So distant parts
     are walked side by side, and blocks whose values all share a bin are added at once.
@@ -80,7 +77,7 @@ def _count_bins(values: Floats, counts: Array) -> tuple[int, int]:
     lanes, block = 4, 256
     bins = np.empty((lanes, block), np.uint32)
     part = len(values) // (lanes * block) * block
-    first, last = np.uint32(_BINS), np.uint32(0)
+    first, last = counts[_BINS], counts[_BINS + 1]
     for start in range(0, part, block):
         alike = True
         for lane in range(lanes):
@@ -101,7 +98,7 @@ def _count_bins(values: Floats, counts: Array) -> tuple[int, int]:
         own = _bin(value)
         counts[own] += 1
         first, last = min(first, own), max(last, own)
-    return int(first), int(last)
+    counts[_BINS], counts[_BINS + 1] = first, last
 
 
 @rule
@@ -110,8 +107,21 @@ def _bin(value: float) -> np.uint32:
 
 
 @kernel
-def _empty_bins(counts: Array, first: int) -> tuple[Floats, Floats]:
-    """Return the midpoints of the occupied bins from `first` on, ascending, and their counts, which go back to zero."""
+def _move_counts(source: Array, target: Array) -> None:
+    first, last = source[_BINS], source[_BINS + 1]
+    moved, kept = source[first : last + 1], target[first : last + 1]
+    for index in range(len(moved)):
+        kept[index], moved[index] = kept[index] + moved[index], 0
+    target[_BINS], target[_BINS + 1] = min(first, target[_BINS]), max(last, target[_BINS + 1])
+    source[_BINS], source[_BINS + 1] = _BINS, 0
+
+
+@kernel
+def _empty_bins(bins: Array) -> tuple[Floats, Floats]:
+    """Return the midpoints of the occupied bins, ascending, and their counts, which go back to zero."""
+    first = int(bins[_BINS])
+    counts = bins[first : bins[_BINS + 1] + 1]
+    bins[_BINS], bins[_BINS + 1] = _BINS, 0
     size = 0
     for index in range(len(counts)):
         size += counts[index] > 0

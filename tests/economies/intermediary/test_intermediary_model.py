@@ -9,6 +9,7 @@ from abmbank.economies import get_economy
 from abmbank.economies.intermediary import Bank, Firm, IntermediaryModel
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.convergence import study_convergence
+from abmbank.threads import CHUNK
 
 pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
 
@@ -195,7 +196,7 @@ def test_a_rule_that_returns_nonsense_is_named(base, rule):
 
 
 def test_results_do_not_depend_on_threads():
-    keys = {"economy": "intermediary", "resolution": "coarse", "periods": 2, "population": {"firms": 200_000}}
+    keys = {"economy": "intermediary", "resolution": "coarse", "periods": 2, "population": {"firms": 2 * CHUNK + 1}}
     one, two = (abmbank.run(keys, threads=count).aggregates for count in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
 

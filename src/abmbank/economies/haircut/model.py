@@ -119,7 +119,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             investing = people.investor_step(after, self._investors_return(lending))
             row, gap = self._report(lending, settled)
             steps = early or crew.start_chunks(*saving()), crew.start_chunks(*investing), crew.start_chunks(*working)
-            self.banks.finish("equity", "loans")
+            self.banks.finish()
         row |= people.end_period(household_capital + investor_capital, *steps)
         gap = max(gap, abs(row["output"] - row["consumption"] - row["investment"]))
         row |= {"books_residual": gap / row["output"], "regime": regime, "forced_loss": forced_loss}

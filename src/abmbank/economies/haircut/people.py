@@ -1,6 +1,7 @@
 """The end of a period for households, investors and workers: income, consumption and saving."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from abmbank.economies.model import EconomyModel
 from abmbank.errors import SolveError
 from abmbank.population.agents import Population, ask
 from abmbank.population.draws import uniform
+from abmbank.population.survey import NO_READER
 from abmbank.threads import over_chunks
 
 Owners = Population[Household] | Population[Investor]
@@ -71,7 +73,6 @@ class People:
         key = self._model.streams.key("depreciation", self._model.period)
         capital, consumption = owners["capital"], owners["consumption"]
         common, own = (earned, np.empty(0)) if isinstance(earned, float) else (0.0, earned)
-        final = ("consumption",) if self._counts.turnover else ("consumption", "capital")
         chosen = []
         for agent in owners.overriding("save"):
             rate = depreciation_rate(uniform(key, agent.row), delta, spread)
@@ -79,14 +80,24 @@ class People:
             chosen.append((agent.row, ask(agent, "save", wealth, low=0.0, high=wealth), wealth))
 
         def work(rows: slice) -> Totals:
-            consumed, saved, depreciated = kernels.save(
-                capital[rows], consumption[rows], common, own[rows], beta, delta, spread, key, rows.start
-            )
+            last = nullcontext(NO_READER) if self._counts.turnover else owners.finishing("capital", rows)
+            with last as held, owners.finishing("consumption", rows) as eaten:
+                consumed, saved, depreciated = kernels.save(
+                    capital[rows],
+                    consumption[rows],
+                    (held, eaten),
+                    common,
+                    own[rows],
+                    beta,
+                    delta,
+                    spread,
+                    key,
+                    rows.start,
+                )
             for row, kept, wealth in chosen:
                 if rows.start <= row < rows.stop:
                     saved, consumed = saved + kept - capital[row], consumed + wealth - kept - consumption[row]
                     capital[row], consumption[row] = kept, wealth - kept
-            owners.finish(*final, rows=rows)
             return Totals(float(consumed), float(saved), depreciated)
 
         return Step(work, len(owners))
@@ -105,11 +116,9 @@ class People:
         pay_loan, pay_bond = income_loan / self._labour[0], income_bond / self._labour[1]
 
         def work(rows: slice) -> Totals:
-            spent = kernels.consume_wages(
-                efficiency[rows], sector[rows], consumption[rows], pay_loan, pay_bond, tax_rate
-            )
-            workers.finish("consumption", rows=rows)
-            return Totals(spent)
+            with workers.finishing("consumption", rows) as reader:
+                columns = efficiency[rows], sector[rows], consumption[rows]
+                return Totals(kernels.consume_wages(*columns, reader, pay_loan, pay_bond, tax_rate))
 
         return Step(work, len(workers))
 
