@@ -1,14 +1,19 @@
 """Clearing 1,000,000 banks and 10,000,000 loans, beside fixed-point iteration in scipy.sparse.
 
 Every method starts from the same unsorted list of loans, ends with each loan's payment, and stops at the same
-tolerance. Times are CPU seconds on one thread, the best of five.
+tolerance. Times are CPU seconds on one thread. Each method runs five times in a row, after a pause, so that none
+inherits warm memory from another: a virtual machine can be slow to hand out pages that it has taken back.
+
+This is the one script that reaches below the public interface, to time the engine apart from its tables.
 """
 
 import time
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+import abmbank
 from abmbank.interbank.clearing import Books, Links, Terms, clear
 
 BANKS, LOANS = 1_000_000, 10_000_000
@@ -52,28 +57,43 @@ def fixed_point(
             return share[borrower] * books.amount
 
 
+def timed(work, *arguments, repeats=5, **options) -> tuple[list[float], object]:
+    """Return the seconds of each call, and the last result."""
+    time.sleep(5)
+    seconds = []
+    for _ in range(repeats):
+        result, start = None, time.process_time()
+        result = work(*arguments, **options)
+        seconds.append(time.process_time() - start)
+    return seconds, result
+
+
+def tables(lender: np.ndarray, borrower: np.ndarray, books: Books) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the system as a user would give it."""
+    size = len(books.assets)
+    total = books.assets + np.bincount(lender, books.amount, size)
+    equity = total - books.outside - np.bincount(borrower, books.amount, size)
+    banks = pd.DataFrame({"bank": range(size), "total_assets": total, "equity": equity})
+    return banks, pd.DataFrame({"lender": lender, "borrower": borrower, "amount": books.amount})
+
+
 def main() -> None:
     """Print each time beside its goal."""
-    engine(*random_system(1_000, 10_000), 0.1, 1.0)  # compiles
+    abmbank.stress(*tables(*random_system(1_000, 10_000)), shock=0.1)  # compiles
     system = random_system(BANKS, LOANS)
-    methods = {
-        "abmbank": engine,
-        "scipy, by rounds": lambda *case: fixed_point(*case, rounds=True),
-        "scipy, payments only": fixed_point,
-    }
     for name, (shock, alpha) in CASES.items():
-        seconds, paid = dict.fromkeys(methods, np.inf), {}
-        for _ in range(5):
-            for method, solve in methods.items():
-                start = time.process_time()
-                paid[method] = solve(*system, shock, alpha)
-                seconds[method] = min(seconds[method], time.process_time() - start)
         rounds = clear(Links(BANKS, *system[:2]), system[2], Terms(alpha=alpha), shock).default_round
         print(f"{name}: {BANKS:,} banks, {LOANS:,} loans, {(rounds >= 0).mean():.0%} fail, up to round {rounds.max()}")
-        print(f"  {'abmbank':21} {seconds['abmbank']:5.2f} s  (goal: under 3 s)")
-        for method in list(methods)[1:]:
-            ratio, gap = seconds[method] / seconds["abmbank"], np.abs(paid[method] - paid["abmbank"]).max()
-            print(f"  {method:21} {seconds[method]:5.2f} s  {ratio:.2f} times as long (goal: over 1), gap {gap:.0e}")
+        ours, paid = timed(engine, *system, shock, alpha)
+        print(f"  {'abmbank':21} best {min(ours):.2f} s, first {ours[0]:.2f} s  (goal: under 3 s)")
+        for method, by_rounds in ("scipy, by rounds", True), ("scipy, payments only", False):
+            theirs, found = timed(fixed_point, *system, shock, alpha, by_rounds)
+            print(
+                f"  {method:21} best {min(theirs):.2f} s, first {theirs[0]:.2f} s  "
+                f"{min(theirs) / min(ours):.2f} times as long (goal: over 1), gap {np.abs(found - paid).max():.0e}"
+            )
+        whole, _ = timed(abmbank.stress, *tables(*system), shock=shock, alpha=alpha, repeats=1)
+        print(f"  abmbank.stress, which also checks the tables and builds the result: {whole[0]:.1f} s")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from interbank.plain_clearing import plain_clear, random_system
 from numpy.testing import assert_allclose, assert_array_equal
 
 from abmbank.interbank.clearing import Books, Links, Terms, clear
+from abmbank.interbank.rounds import BLOCK
 
 seeds = st.integers(0, 10**6)
 shocks = st.floats(0, 0.4)
@@ -47,6 +48,17 @@ def test_agrees_with_a_plain_solver(seed, terms, shock, shape, forced):
     assert_allclose(result.equity_after, equity, rtol=0, atol=1e-9)
     assert_allclose(result.loss, loss, rtol=0, atol=1e-9)
     assert_allclose(result.interbank_loss, np.bincount(links.lender, loss, links.size), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("terms", [Terms(), Terms(alpha=0.8, beta=0.9, impact=0.1, senior=True)])
+def test_sweeps_over_several_blocks_agree_with_a_plain_solver(terms):
+    links, books = random_system(0, 8 * BLOCK, 40 * BLOCK)
+    result = clear(links, books, terms, 0.15)
+    paid, default_round, _, loss = plain_clear(links, books, terms, 0.15)
+    assert (default_round >= 0).sum() > 3 * BLOCK
+    assert_array_equal(result.default_round, default_round)
+    assert_allclose(result.paid, paid, rtol=0, atol=1e-9)
+    assert_allclose(result.loss, loss, rtol=0, atol=1e-9)
 
 
 @settings(max_examples=150)

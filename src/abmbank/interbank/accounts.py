@@ -43,11 +43,13 @@ def close_accounts(p: Problem, s: State, paid: Floats, loss: Floats) -> tuple[Fl
     """
     out = np.zeros((5, len(p.assets)))
     unpaid, markdown, equity, cost, outside_loss = out[0], out[1], out[2], out[3], out[4]
-    for debt in range(s.first[s.tally[SLOTS]]):
-        missing = s.short[s.debtor[debt]] * s.exposed[debt]
-        paid[s.loan[debt]] -= missing
+    debts = s.first[s.tally[SLOTS]]
+    for debt in range(debts):
+        paid[s.loan[debt]] -= s.short[s.debtor[debt]] * s.exposed[debt]
+    for debt in range(debts):
         loss[s.loan[debt]] = s.loss[debt]
-        unpaid[s.bank[s.debtor[debt]]] += missing
+    for debt in range(debts):
+        unpaid[s.bank[s.debtor[debt]]] += s.short[s.debtor[debt]] * s.exposed[debt]
     for bank in range(len(equity)):
         failed = s.round[bank] >= 0
         markdown[bank] = (1 - s.sale[0]) * p.value[bank] if failed or p.mark else 0.0

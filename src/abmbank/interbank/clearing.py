@@ -16,12 +16,15 @@ from abmbank.interbank.settlement import Settlement
 
 
 class Links:
-    """The two ends of every loan, indexed by borrower. Build it once and clear it many times."""
+    """The two ends of every loan, indexed by borrower. Build it once and clear it many times.
+
+    It may keep the two arrays without copying them, so they must not change afterwards.
+    """
 
     def __init__(self, size: int, lender: Ints, borrower: Ints) -> None:
         self.size = size
-        self.lender = np.array(lender, np.int32)
-        self.borrower = np.array(borrower, np.int32)
+        self.lender = np.require(lender, np.int32, ["C", "W"])
+        self.borrower = np.require(borrower, np.int32, ["C", "W"])
         if len(self.lender) != len(self.borrower) or any(
             len(rows) and not 0 <= rows.min() <= rows.max() < size for rows in (self.lender, self.borrower)
         ):
@@ -123,9 +126,9 @@ def clear(
         mark=bool(terms.mark),
         guaranteed=bool(terms.guaranteed),
     )
-    state, scratch = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
-    if not rounds.run_rounds(problem, state, scratch):
-        _finish_exactly(problem, state, scratch, links.borrower, cash)
+    state = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
+    if not rounds.run_rounds(problem, state, _scratch(size, loans)):
+        _finish_exactly(problem, state, _scratch(size, loans), links.borrower, cash)
 
     paid, loss = amount.copy(), np.zeros(loans)
     unpaid, markdown, equity_after, cost, outside_loss = close_accounts(problem, state, paid, loss)
@@ -175,16 +178,16 @@ def _one_or_each(values: float | Floats, length: int) -> Floats:
     return _column(values, length) if isinstance(values, np.ndarray) and values.ndim else np.array([values], float)
 
 
-def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rounds.Scratch]:
+def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
     """Return the state in which every loan is paid in full. Memory that is never touched costs nothing."""
-    slot, bank, first, idle, visits, queue, touched, batch = np.zeros((8, size + 2), np.uint32)
-    lost, interbank, fire_sale, short, deficit, junior, gap, share, change = np.zeros((9, size + 1))
-    loan, debtor, creditor, inner_debtor, inner_creditor = np.empty((5, loans), np.uint32)
-    exposed, loss, weight = np.empty((3, loans))
+    slot, bank, first, idle, visits, queue, touched = np.zeros((7, size + 2), np.uint32)
+    lost, interbank, fire_sale, short, deficit, junior = np.zeros((6, size + 1))
+    loan, debtor, creditor = np.empty((3, loans), np.uint32)
+    exposed, loss = np.empty((2, loans))
     default_round = np.full(size, -1, np.int32)
     if fail is not None:
         default_round[fail] = 0
-    state = rounds.State(
+    return rounds.State(
         round=default_round,
         slot=slot[:size],
         standing=np.ones(size, np.uint8),
@@ -208,7 +211,12 @@ def _start(size: int, loans: int, fail: Bools | None) -> tuple[rounds.State, rou
         sale=np.array([1.0, 0.0]),
         tally=np.array([0, 0, 1, 0], np.int64),
     )
-    return state, rounds.Scratch(batch, gap, share, change, inner_debtor, inner_creditor, weight)
+
+
+def _scratch(size: int, loans: int) -> rounds.Scratch:
+    gap, share, change = np.zeros((3, size + 1))
+    debtor, creditor = np.empty((2, loans), np.uint32)
+    return rounds.Scratch(np.empty(size + 2, np.uint32), gap, share, change, debtor, creditor, np.empty(loans))
 
 
 def _finish_exactly(p: rounds.Problem, s: rounds.State, scratch: rounds.Scratch, borrower: Ints, cash: Floats) -> None:

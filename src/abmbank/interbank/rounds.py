@@ -30,6 +30,9 @@ SWEEPS = 50
 
 CROWD = 64
 
+BLOCK = 1024
+"""Slots that a sweep updates at once. Later blocks see the new payments, so it takes fewer sweeps."""
+
 QUEUED, TOUCHED, SLOTS, ROUND = range(4)
 """The places of the counters in `State.tally`."""
 
@@ -124,10 +127,14 @@ def _shortfall(gap: float, junior: float) -> float:
 def adopt(s: State, share: Floats, beta: float) -> None:
     """Make `share` every slot's shortfall, pass the changes on, and queue the slots that are not yet settled."""
     slots, queued = s.tally[SLOTS], 0
+    change = s.short  # until the last loop
+    for k in range(1, slots):
+        change[k] = share[k] - s.short[k]
+    # A loop for each array that is read out of order: one loop for both is slower.
     for debt in range(s.first[slots]):
-        more = (share[s.debtor[debt]] - s.short[s.debtor[debt]]) * s.exposed[debt]
-        s.lost[s.creditor[debt]] += more
-        s.loss[debt] += more * s.standing[s.creditor[debt]]
+        s.loss[debt] += change[s.debtor[debt]] * s.exposed[debt] * s.standing[s.creditor[debt]]
+    for debt in range(s.first[slots]):
+        s.lost[s.creditor[debt]] += change[s.debtor[debt]] * s.exposed[debt]
     for k in range(1, slots):
         s.short[k], s.touched[k - 1], s.visits[k] = share[k], k, 1
         settled = abs(_shortfall(s.deficit[k] + beta * s.lost[s.bank[k]], s.junior[k]) - share[k]) <= TOLERANCE
@@ -137,27 +144,42 @@ def adopt(s: State, share: Floats, beta: float) -> None:
 
 
 @kernel
+def _gather(s: State, w: Scratch, beta: float) -> None:
+    """List the debts among failed banks, by `BLOCK` of debtors. Those of block b begin at `w.batch[b]`."""
+    slots, inner = s.tally[SLOTS], np.uint32(0)
+    for low in range(0, slots, BLOCK):
+        w.batch[low // BLOCK] = begin = inner
+        for debt in range(s.first[low], s.first[min(low + BLOCK, slots)]):
+            w.creditor[inner] = debt
+            inner = np.uint32(inner + 1 - s.standing[s.creditor[debt]])
+        for place in range(begin, inner):
+            debt = w.creditor[place]
+            w.debtor[place], w.weight[place] = s.debtor[debt] - low, beta * s.exposed[debt]
+            w.creditor[place] = s.slot[s.creditor[debt]]
+        w.batch[low // BLOCK + 1] = inner
+
+
+@kernel
 def _sweep(s: State, w: Scratch, beta: float) -> None:
     """Bring all failed banks close to their payments, looking only at the debts among them."""
-    slots, inner = s.tally[SLOTS], 0
-    _, gap, share, change, debtor, creditor, weight = w
-    for debt in range(s.first[slots]):
-        debtor[inner], creditor[inner], weight[inner] = s.debtor[debt], s.creditor[debt], beta * s.exposed[debt]
-        inner += 1 - s.standing[s.creditor[debt]]
-    for debt in range(inner):
-        creditor[debt] = s.slot[creditor[debt]]
+    _gather(s, w, beta)
+    slots = s.tally[SLOTS]
+    begin, gap, share, change, debtor, creditor, weight = w
     for k in range(1, slots):
         gap[k], share[k] = s.deficit[k] + beta * s.lost[s.bank[k]], s.short[k]
     for _ in range(SWEEPS):
         moving = 0
-        for k in range(np.uint32(1), np.uint32(slots)):
-            change[k] = _shortfall(gap[k], s.junior[k]) - share[k]
-            share[k] += change[k]
-            moving += change[k] > TOLERANCE
+        for low in range(0, slots, BLOCK):
+            rows = slice(low, min(low + BLOCK, slots))
+            gaps, juniors, shares = gap[rows], s.junior[rows], share[rows]
+            for k in range(len(shares)):
+                change[k] = _shortfall(gaps[k], juniors[k]) - shares[k]
+                shares[k] += change[k]
+                moving += change[k] > TOLERANCE
+            for debt in range(begin[low // BLOCK], begin[low // BLOCK + 1]):
+                gap[creditor[debt]] += change[debtor[debt]] * weight[debt]
         if moving * CROWD < slots:
             break
-        for debt in range(inner):
-            gap[creditor[debt]] += change[debtor[debt]] * weight[debt]
     adopt(s, share, beta)
 
 
@@ -231,10 +253,11 @@ def _liquidate(p: Problem, s: State, rate: Floats, since: int) -> None:
         s.idle[k], s.queue[k - since] = 0, k
     s.tally[QUEUED] = slots - since
     for debt in range(s.first[since], s.first[slots]):
+        s.creditor[debt] = p.lender[s.loan[debt]]
+    for debt in range(s.first[since], s.first[slots]):
         loan, k = s.loan[debt], s.debtor[debt]
         backed = p.secured[loan if len(p.secured) > 1 else np.uint32(0)] * p.amount[loan]
         exposed = p.amount[loan] - min(backed, rate[k] * p.collateral[loan])
-        s.creditor[debt] = p.lender[loan]
         s.junior[k] += exposed
         if s.short[k] > 0:
             more = s.short[k] * (exposed - s.exposed[debt])
