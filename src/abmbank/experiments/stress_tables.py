@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -125,7 +125,9 @@ class _Mean:
 
 
 def _describe(settlement: Settlement, stress: Stress) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64))
+    # Picking rows of pandas' own text array is far quicker than converting a name for every loan.
+    names = cast(Array, pd.Series(settlement.names).array)
+    settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64), names=names)
     banks = pd.DataFrame(settlement.banks()).assign(
         shock=stress.total_shock, markdown=settlement.markdown, shareholder_loss=shareholder_loss(settlement)
     )

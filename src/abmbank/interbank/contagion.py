@@ -64,7 +64,7 @@ def summarize(settlement: Settlement) -> dict[str, float]:
         "last_round": int(rounds.max()),
         "unpaid": float((settlement.amount - settlement.paid).sum()),
         "shock_loss": float(settlement.shock_loss.sum()),
-        "markdown": 0.0 if settlement.markdown is None else float(settlement.markdown.sum()),
+        "markdown": float(settlement.markdown.sum()),
         "liquidation_cost": float(settlement.liquidation_cost.sum()),
         "shareholder_loss": float(shareholder_loss(settlement).sum()),
         "outside_loss": float(settlement.outside_loss.sum()),

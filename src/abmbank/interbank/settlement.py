@@ -21,6 +21,7 @@ class Settlement:
         equity_before: Equity if nothing were lost.
         shock_loss: Loss on the bank's own assets; negative for a gain.
         fire_sale_loss: Loss from the fire-sale price.
+        markdown: Loss from the final fire-sale price, which may go on falling after the bank has failed.
         interbank_loss: The sum of `loss` over the loans that the bank made.
         equity_after: Equity when the cascade has ended, before the bank's own liquidation costs.
         default_round: 0 for a bank that fails even if paid in full, more for contagion, -1 for a survivor.
@@ -34,8 +35,6 @@ class Settlement:
         loss: What the lender had lost on the loan when it failed, or in the end if it survived.
         names: A name for each bank; row numbers if None.
         types: The type of each bank; "bank" if None.
-        markdown: Each bank's loss from the final fire-sale price. Unlike `fire_sale_loss`, it goes on
-            growing after the bank has failed. None if prices play no part.
     """
 
     assets: Floats
@@ -44,6 +43,7 @@ class Settlement:
     equity_before: Floats
     shock_loss: Floats
     fire_sale_loss: Floats
+    markdown: Floats
     interbank_loss: Floats
     equity_after: Floats
     default_round: Ints
@@ -57,7 +57,6 @@ class Settlement:
     loss: Floats
     names: Array | None = None
     types: Array | None = None
-    markdown: Floats | None = None
 
     def banks(self) -> Table:
         """Return a row per bank."""

@@ -125,13 +125,15 @@ def record(positions: Positions, terms: rules.Terms, closed: Closed, deflator: f
     shortfall = np.append(closed.shortfall / deflator, np.zeros(len(split)))
     rounds = np.append(np.where(failed, 0, -1), np.where(shortfall > 0, np.where(cushion < 0, 0, 1), -1))
     assets, value = merchants * contracts.securities, closed.value / deflator
+    fire_sale = both(terms.fire_sale_cost * closed.sold / deflator, None)
     return Settlement(
         assets=both(assets, None),
         cash=contracts.safe_rate * both(merchants * contracts.merchant_cash, held * contracts.deposit_cash),
         outside=both(None, held * contracts.deposit_cost * contracts.deposits),
         equity_before=both(assets - merchants * contracts.net_debt, cushion),
         shock_loss=both(assets - value, None),
-        fire_sale_loss=both(terms.fire_sale_cost * closed.sold / deflator, None),
+        fire_sale_loss=fire_sale,
+        markdown=fire_sale,
         interbank_loss=both(None, lost),
         equity_after=both(closed.merchant_net / deflator, cushion - lost),
         default_round=rounds,
