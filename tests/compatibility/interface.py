@@ -17,8 +17,22 @@ MODULES = ("abmbank", "abmbank.report.figures", *(f"abmbank.economies.{name}" fo
 NAMED_IN_THE_DOCS = {
     "Result": ("agents", "complete", "headline", "kind"),
     "Validation": ("passed", "records"),
-    "Solution": ("crisis", "impulse_response", "path", "stress_test", "variance_decomposition"),
 }
+RETURNED = {
+    "buffer.solution.Solution": ("impulse_response", "simulate", "welfare_change"),
+    "buffer.evaluation.Regression": ("r_squared", "slopes"),
+    "buffer.evaluation.Score": ("deposits", "risky_quarters", "risky_quarters_error", "safe_deposits"),
+    "buffer.evaluation.Moments": ("correlation", "decomposition", "variance"),
+    "intermediary.solution.Solution": ("convergence", "grid"),
+    "intermediary.solution.Paths": ("names",),
+    "intermediary.studies.Values": ("borrower", "equity_return", "long_bond_price", "saver"),
+    "intermediary.studies.Accuracy": ("at_floor", "euler_errors", "failed_nodes", "off_grid", "unsettled"),
+    "intermediary.moments.Moments": ("accounting_roe", "by_regime", "calibration", "changes", "levels", "welfare"),
+    "shortfall.solution.Solution": (
+        *("__init__", "crisis", "impulse_response", "path", "stress_test", "variance_decomposition"),
+    ),
+}
+"""What the economies' functions return. The members are promised, but not the module that a class lives in."""
 
 
 def arguments(name, function):
@@ -45,8 +59,20 @@ def python_names():
             yield from (f"{name}.{member}" for member in NAMED_IN_THE_DOCS.get(public, ()) if hasattr(value, member))
 
 
+def returned_names():
+    for path, members in RETURNED.items():
+        economy, module, name = path.split(".")
+        kind = getattr(importlib.import_module(f"abmbank.economies.{economy}.{module}"), name)
+        for member in members:
+            label = f"abmbank.economies.{economy}.{name}.{member}"
+            if hasattr(kind, member) or member in inspect.get_annotations(kind):
+                yield label
+            if inspect.isfunction(method := getattr(kind, member, None)):
+                yield from (line for line in arguments(label, method) if "(self)" not in line)
+
+
 def interface():
-    lines = set(python_names()) | {f"scenario {name}" for name in abmbank.scenarios()}
+    lines = {*python_names(), *returned_names()} | {f"scenario {name}" for name in abmbank.scenarios()}
     for name, command in typer.main.get_command(app).commands.items():
         lines |= {f"command {name} {flag}" for parameter in command.params for flag in parameter.opts}
     for name in ECONOMIES:

@@ -256,7 +256,7 @@ def test_bad_arguments_are_named(solution):
         impulse_response(solution, 3)
     with pytest.raises(InputError, match="parameters is a Policy"):
         solve(STRICT)
-    with pytest.raises(InputError, match=r"Write policy=Policy\("):
+    with pytest.raises(InputError, match=r"policy is a dict. Give Policy\("):
         solve(policy={"requirement": 0.1})
     with pytest.raises(InputError, match="Did you mean 'output'"):
         solution.simulate([solution.rest], [[4]])["outptu"]

@@ -1,14 +1,15 @@
 """How policies are compared: moments, regressions and scores (Section 7)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from abmbank.arrays import Floats
+from abmbank.economies.arguments import check_count, check_kind
 from abmbank.economies.buffer.equations import LAGGED, VARIABLES, steady_values
 from abmbank.economies.buffer.parameters import Parameters, threshold
-from abmbank.economies.buffer.solution import Solution
+from abmbank.economies.buffer.solution import MOST_PERIODS, Solution
 from abmbank.errors import InputError, suggestion
 from abmbank.population.draws import Streams
 from abmbank.solvers.moments import Moments, band_pass_moments, moments
@@ -50,6 +51,7 @@ def business_cycle(solution: Solution) -> Moments:
     `correlation(first, second)` and `decomposition(name)`; `correlation("output", "last_output")` is an
     autocorrelation. It assumes that the regime never changes, as under Ramsey.
     """
+    _check_solution(solution)
     percent = {name: {name: 100 / solution.steady[name]} for name in CYCLICAL}
     cycle = band_pass_moments(solution.first_order, _deviations(solution.parameters), percent)
     by_shock = {name.removesuffix("_innovation"): part for name, part in cycle.by_input.items()}
@@ -61,10 +63,11 @@ def regress(solution: Solution, variables: Sequence[str]) -> Regression:
 
     The result is the limit for an endless sample of the first-order solution, so use it under Ramsey.
     """
-    if isinstance(variables, str) or not len(variables):
+    _check_solution(solution)
+    if isinstance(variables, str) or not isinstance(variables, Collection) or not len(variables):
         raise InputError(f'variables is {variables!r}; give a list of names, such as ["capital_price"].')
     for name in (name for name in variables if name not in VARIABLES):
-        raise InputError(f"{name!r} is not a variable of the buffer economy.{suggestion(name, VARIABLES)}")
+        raise InputError(f"{name!r} is not a variable of the buffer economy.{suggestion(str(name), VARIABLES)}")
     series = {name: {name: 1.0} for name in ("requirement", *variables)}
     second = moments(solution.first_order, _deviations(solution.parameters), series)
     among = np.array([[second.covariance(row, column) for column in variables] for row in variables])
@@ -97,6 +100,8 @@ def score(
     Raises:
         SolveError: With the period, if no sequence of regimes is found in some sample.
     """
+    _check_solution(solution)
+    check_kind("mean_matched", mean_matched, bool, "True or False")
     rows = []
     for draws in _samples(solution.parameters, samples, periods, seed):
         if mean_matched:
@@ -116,19 +121,25 @@ def expected_welfare(solution: Solution, samples: int = 50, periods: int = 1_000
     Every policy starts from the safe steady state at the threshold, so that none is handed more capital than
     another. Only differences between policies, on one seed, have a meaning.
     """
+    _check_solution(solution)
     p = solution.parameters
     if (lowest := threshold(p)) >= 1:
         raise InputError("No requirement keeps these banks safe, so policies have no common start. Raise xi.")
     values = steady_values(p, lowest, risky=False)
     start = np.array([values[name] for name in VARIABLES])
-    paths = (solution.simulate(draws, periods, start) for draws in _samples(p, samples, periods, seed))
+    paths = (solution.simulate_from(start, draws, periods) for draws in _samples(p, samples, periods, seed))
     return sum(map(solution.welfare, paths)) / samples
+
+
+def _check_solution(solution: object) -> None:
+    check_kind("solution", solution, Solution, "what this economy's solve(...) returns")
 
 
 def _samples(p: Parameters, samples: int, periods: int, seed: int) -> Iterator[dict[str, Floats]]:
     _deviations(p)
-    if samples < 1 or periods < 1:
-        raise InputError(f"samples is {samples} and periods is {periods}; both must be 1 or more.")
+    check_count("samples", samples)
+    check_count("periods", periods, most=MOST_PERIODS)
+    check_count("seed", seed, 0)
     return (draw_innovations(p, Streams(seed), periods, sample) for sample in range(samples))
 
 

@@ -8,11 +8,9 @@ from pydantic import Field, model_validator
 from abmbank.economies.buffer.equations import SHOCKS
 from abmbank.economies.buffer.parameters import Calibration, Parameters, calibrate, threshold
 from abmbank.economies.buffer.policy import Policy
+from abmbank.economies.shocks import check_announced, check_impulse
 from abmbank.scenario.checking import check_changes
 from abmbank.scenario.schema import BadKey, Count, Interbank, Population, RiskyScenario, Section, Share, Shock, Sigma
-
-MAX_ANNOUNCED = 400
-"""The most quarters for which a shock may set the requirement: the solver looks at all of them at once."""
 
 _IMPULSES = {
     "tfp": (0.5, "a change in log productivity, such as -0.015 for a fall of 1.5%"),
@@ -106,11 +104,8 @@ class BufferScenario(RiskyScenario):
                 raise BadKey(f"shocks.{max(now)}.impulse.{name}", f"{problem} and below 1. Use a smaller impulse.")
 
     def _check_shock(self, shock: Shock, key: str) -> None:
-        for name, size in shock.impulse.items():
-            limit, unit = _IMPULSES[name]
-            if isinstance(size, str) or abs(size) > limit:
-                problem = f"is {size!r}, but must be a number from {-limit} to {limit}. It is {unit}."
-                raise BadKey(f"{key}.impulse.{name}", problem)
+        for name in shock.impulse:
+            check_impulse(shock, key, name, *_IMPULSES[name])
         for table, values in ("set", shock.set), ("impulse", shock.impulse):
             if "requirement" in values and self.policy.rule == "ramsey":
                 raise BadKey(f"{key}.{table}.requirement", "is fixed by the ramsey rule. Use another rule.")
@@ -118,6 +113,4 @@ class BufferScenario(RiskyScenario):
             raise BadKey(f"{key}.surprise", "cannot be true: the requirement is set before banks lend. Remove it.")
         if shock.set:
             check_changes(self.policy, shock.set, f"{key}.set")
-            if shock.length > MAX_ANNOUNCED:
-                problem = f"is {shock.length}, but the requirement can be set for {MAX_ANNOUNCED} periods at most."
-                raise BadKey(f"{key}.length", f"{problem} For a lasting one, use policy.requirement.")
+        check_announced(shock, key, "policy.requirement")

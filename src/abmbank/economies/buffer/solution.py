@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, Literal
@@ -11,11 +12,12 @@ from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
 from abmbank.arrays import Floats
+from abmbank.economies.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.equations import INDICATORS, INPUTS, SHOCKS, VARIABLES, OwnRule, steady_values, system
 from abmbank.economies.buffer.parameters import Calibration, threshold
 from abmbank.economies.buffer.scenario import BufferScenario
-from abmbank.errors import InputError, ModelWarning, SolveError, suggestion
+from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.scenario.checking import check
 from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
@@ -27,6 +29,7 @@ from abmbank.solvers.system import SteadyState
 HORIZON = 160
 """Quarters that the piecewise-linear method looks ahead, beyond any announced change of the requirement."""
 NONLINEAR_HORIZON = 300
+MOST_PERIODS = 1_000_000
 KNIFE_EDGE = 1e-5
 """A requirement closer than this to the threshold, a tenth of a basis point, counts as at it."""
 LEEWAY = 0.001
@@ -85,14 +88,17 @@ class Solution:
             f"quarters. For a firm answer use a buffer, such as {lowest + 0.001:.4g}."
         )
 
-    def simulate(self, innovations: Mapping[str, ArrayLike], periods: int, start: Floats | None = None) -> Path:
+    def simulate(self, innovations: Mapping[str, ArrayLike], periods: int) -> Path:
         """Return the piecewise-linear path when every innovation is a surprise.
 
         Args:
             innovations: For any of tfp, investment, risk and requirement, its values from quarter 0 on.
             periods: The length of the path.
-            start: The variables in the quarter before; by default, the steady state.
         """
+        return self._hedged(self.piecewise.simulate(self._inputs(innovations, periods), periods))
+
+    def simulate_from(self, start: Floats, innovations: Mapping[str, ArrayLike], periods: int) -> Path:
+        """Do as `simulate` does, from these variables in the quarter before instead of the steady state."""
         return self._hedged(self.piecewise.simulate(self._inputs(innovations, periods), periods, start))
 
     def advance(self, last: Floats, surprises: Floats, announced: Floats) -> Floats:
@@ -179,10 +185,11 @@ class Solution:
 
         `simulate` selects an episode anew each quarter, and so can end it a few quarters sooner.
         """
+        check_choice("shock", shock, SHOCKS)
+        check_number("size", size)
+        check_choice("method", method, ("linear", "nonlinear"))
         if method == "linear":
             return self._hedged(self.piecewise.plan(self._inputs({shock: size}, periods), periods))
-        if method != "nonlinear":
-            raise InputError(f'method is {method!r}, but must be "linear" or "nonlinear".')
         path = self._foresee(self._inputs({shock: size}, periods), max(periods, NONLINEAR_HORIZON))
         return self._checked(replace(path, values=path.values[:periods]))
 
@@ -191,7 +198,7 @@ class Solution:
 
         They hold from quarter 0 on, come as one surprise, and then the rule resumes. The path is nonlinear.
         """
-        path = np.atleast_1d(np.asarray(requirements, dtype=float))
+        path = _numbers("requirements", requirements)
         if self._ramsey or not np.all((path > 0) & (path < 1)):
             raise InputError("Give requirements between 0 and 1, and use a rule other than ramsey.")
         added = {"added_requirement": path - self.steady["requirement"]}
@@ -218,16 +225,23 @@ class Solution:
         )
 
     def _inputs(self, innovations: Mapping[str, ArrayLike], periods: int) -> Inputs:
-        if periods < max([1, *map(np.size, innovations.values())]):
-            raise InputError(f"periods is {periods}, but must be 1 or more, and cover all the innovations.")
+        check_count("periods", periods, most=MOST_PERIODS)
+        check_kind("innovations", innovations, Mapping, 'values for each shock, such as {"tfp": [-0.01, -0.01]}')
         for name, values in innovations.items():
-            if name not in SHOCKS:
-                raise InputError(f"{name!r} is not a shock.{suggestion(name, SHOCKS)} Use {', '.join(SHOCKS)}.")
-            if not np.isfinite(values).all():
-                raise InputError(f"The innovations to {name} must be finite numbers.")
+            check_choice("A shock", name, SHOCKS)
+            if (count := len(_numbers(f"The innovations to {name}", values))) > periods:
+                raise InputError(f"periods is {periods}, but must cover all the innovations, and {name} has {count}.")
             if name == "requirement" and self._ramsey:
                 raise InputError("The ramsey rule fixes the requirement, so it cannot be shocked.")
         return {f"{name}_innovation": values for name, values in innovations.items()}
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    with suppress(TypeError, ValueError):
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+        if numbers.ndim == 1 and np.isfinite(numbers).all():
+            return numbers
+    raise InputError(f"{name} must be finite numbers: one, or a list with one for each quarter.")
 
 
 def _signal_at_rest(own_rule: OwnRule, values: Mapping[str, float]) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from abmbank.economies.arguments import check_choice, check_kind, check_number
 from abmbank.economies.haircut.equilibrium import HaircutRule, equilibrium
 from abmbank.economies.haircut.parameters import Capital, Parameters
 from abmbank.errors import InputError, SolveError
@@ -29,7 +30,6 @@ class Targets(NamedTuple):
 TARGETS = {"us": Targets(), "euro": Targets(loan_to_bond=5.48)}
 
 
-@cache
 def calibrate(targets: str | Targets = "us") -> tuple[Parameters, Capital]:
     """Return the parameters and the regime-D steady state for "us", "euro" or your own `Targets`.
 
@@ -38,11 +38,19 @@ def calibrate(targets: str | Targets = "us") -> tuple[Parameters, Capital]:
     Raises:
         SolveError: If no parameters meet the targets.
     """
-    if isinstance(targets, str) and targets not in TARGETS:
-        raise InputError(f"The calibration is {targets!r}, but must be one of {', '.join(TARGETS)}.")
-    t = TARGETS[targets] if isinstance(targets, str) else targets
+    if isinstance(targets, str):
+        check_choice("The calibration", targets, TARGETS)
+        return _calibrate(TARGETS[targets])
+    check_kind("targets", targets, Targets, '"us", "euro" or Targets(...)')
+    for name, value in targets._asdict().items():
+        check_number(f"The target {name}", value)
+    return _calibrate(targets)
+
+
+@cache
+def _calibrate(t: Targets) -> tuple[Parameters, Capital]:
     shares = t.saving_rate, t.labour_share, t.haircut, t.eta
-    if not (all(0 < value < np.inf for value in t) and max(shares) < 1 < t.leverage):
+    if not (min(t) > 0 and max(shares) < 1 < t.leverage):
         raise InputError(f"Targets must be positive, with shares and eta below 1 and leverage above 1: {t}.")
     alpha, labour_loan = 1 - t.labour_share, t.loan_to_bond / (1 + t.loan_to_bond)
     capital = t.capital_to_output ** (1 / (1 - alpha))
@@ -92,6 +100,7 @@ def steady_state(p: Parameters, rule: HaircutRule) -> Capital:
     Raises:
         SolveError: If there is none.
     """
+    check_kind("p", p, Parameters, "Parameters, such as calibrate()[0]")
     if rule == "optimal":
         raise InputError('The optimal rule can have two steady states; ask for that of "D" or of "S".')
     safe, equity = (1 / beta - 1 + p.delta for beta in (p.beta_household, p.beta_investor))

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from abmbank.economies.arguments import check_kind, check_number
 from abmbank.economies.economy import Row
 from abmbank.economies.haircut import rules
 from abmbank.economies.haircut.markets import clear_markets, price_columns, savers_return, tax_rate
@@ -23,6 +24,7 @@ def choose_haircut(
         SolveError: If the rule asks for a haircut of 100% or more.
     """
     if not isinstance(rule, str):
+        check_number("The haircut", rule)
         if not 0 <= rule < 1:
             raise InputError(f"The haircut is {rule}, but must be at least 0 and below 1.")
         return float(rule), "fixed"
@@ -78,9 +80,13 @@ def equilibrium(
     Raises:
         SolveError: If there is no equilibrium.
     """
+    after = p if realized is None else realized
+    for name, given in ("p", p), ("realized", after):
+        check_kind(name, given, Parameters, "Parameters, such as calibrate()[0]")
+    check_number("household_capital", household_capital)
+    check_number("investor_capital", investor_capital)
     if not (household_capital > 0 and investor_capital > 0):
         raise SolveError("households and investors must both own some capital.")
-    after = realized or p
     haircut, regime = choose_haircut(p, household_capital, investor_capital, rule)
     capital = household_capital + investor_capital
     prices = clear_markets(p, capital, haircut, lambda x: investor_capital * rules.leverage_limit(p.gamma, x))

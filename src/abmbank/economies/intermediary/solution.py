@@ -11,6 +11,7 @@ import numpy as np
 
 from abmbank import progress, threads
 from abmbank.arrays import Floats, Ints
+from abmbank.economies.arguments import check_choice, check_kind
 from abmbank.economies.intermediary import chain, kernels
 from abmbank.economies.intermediary.grid import AXES, Resolution, centred_scales, first_scales, grid_for
 from abmbank.economies.intermediary.parameters import Parameters, Policy, constants
@@ -124,11 +125,10 @@ def solve(
     Raises:
         SolveError: With the residual reached, if the iteration does not converge. Nothing is cached then.
     """
-    if resolution not in get_args(Resolution):
-        raise InputError(f"resolution is {resolution!r}, but must be one of {', '.join(get_args(Resolution))}.")
-    for name, given, kind in ("parameters", parameters, Parameters), ("policy", policy, Policy):
-        if given is not None and not isinstance(given, kind):
-            raise InputError(f"{name} is a {type(given).__name__}. Write {name}={kind.__name__}(...).")
+    parameters, policy = Parameters() if parameters is None else parameters, Policy() if policy is None else policy
+    check_kind("parameters", parameters, Parameters, "Parameters(...), and a policy as policy=Policy(...)")
+    check_kind("policy", policy, Policy)
+    check_choice("resolution", resolution, get_args(Resolution))
     if resolution == "coarse":
         warnings.warn(
             "The coarse grid overstates crises: several times as many banks can fail as on the standard one. "
@@ -136,7 +136,7 @@ def solve(
             ModelWarning,
             stacklevel=2,
         )
-    return load(parameters or Parameters(), policy or Policy(), resolution)
+    return load(parameters, policy, resolution)
 
 
 def load(parameters: Parameters, policy: Policy, resolution: Resolution) -> Solution:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from abmbank.arrays import Floats
+from abmbank.economies.arguments import check_choice, check_count, check_kind
 from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
 from abmbank.economies.intermediary.year import Draws, Expectations, Year, discounted_payoffs, firm_outcomes
-from abmbank.errors import InputError, ModelWarning, suggestion
+from abmbank.errors import ModelWarning
 from abmbank.solvers.time_iteration import present_value
 
 CHAINS, BURN_IN = 20, 500
@@ -30,7 +31,9 @@ def long_run(solution: Solution, years: int = 200_000, seed: int = 0) -> Paths:
 
     The exogenous states depend on the seed alone, so two policies meet the same luck.
     """
-    _check_count("years", years, 2 * CHAINS)
+    _check_solution("solution", solution)
+    check_count("years", years, 2 * CHAINS, MOST_YEARS)
+    check_count("seed", seed, 0)
     first = np.full(CHAINS, chain.NORMAL)
     states = chain.random_paths(solution.parameters, first, BURN_IN + years // CHAINS, seed, "long run")
     return _checked(
@@ -45,9 +48,8 @@ def impulse_response(
 
     With `state=None` year 1 is left to chance too, which gives the paths that the others are measured against.
     """
-    if state is not None and state not in chain.NAMED_STATES:
-        known = chain.NAMED_STATES
-        raise InputError(f"state is {state!r}, but must be one of {', '.join(known)}.{suggestion(str(state), known)}")
+    if state is not None:
+        check_choice("state", state, chain.NAMED_STATES)
     history = _history(solution, years, paths, seed)
     normal = history.records[history["state"] == chain.NORMAL]
     starts = normal[np.linspace(0, len(normal) - 1, paths).astype(int)]
@@ -63,6 +65,8 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
 
     `transition(before, before)` gives the paths without the change, under the same luck.
     """
+    _check_solution("before", before)
+    _check_solution("after", after)
     history = _history(before, years, paths, seed).records.reshape(-1, len(Paths.names))
     starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
     states = chain.random_paths(after.parameters, Paths(starts)["state"].astype(int), years, seed, "transition")
@@ -71,14 +75,13 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
 
 def _history(solution: Solution, years: int, paths: int, seed: int) -> Paths:
     """Return a long run from which to start this many paths, each of this many years."""
-    _check_count("years", years)
-    _check_count("paths", paths, most=MOST_YEARS // max(years, 5))
+    check_count("years", years, most=MOST_YEARS)
+    check_count("paths", paths, most=MOST_YEARS // max(years, 5))
     return long_run(solution, max(5 * paths, 1_000), seed)
 
 
-def _check_count(name: str, count: int, least: int = 1, most: int = MOST_YEARS) -> None:
-    if not isinstance(count, int | np.integer) or not least <= count <= most:
-        raise InputError(f"{name} is {count!r}, but must be a whole number from {least} to {most:,}.")
+def _check_solution(name: str, solution: object) -> None:
+    check_kind(name, solution, Solution, "what this economy's solve(...) returns")
 
 
 def _checked(solution: Solution, paths: Paths) -> Paths:
@@ -115,6 +118,8 @@ class Values(NamedTuple):
 
 def values(solution: Solution, paths: Paths) -> Values:
     """Value each year's prospects under the solution's policy."""
+    _check_solution("solution", solution)
+    check_kind("paths", paths, Paths, "what long_run, impulse_response or transition returns")
     p, grid, ahead = solution.economy.constants, solution.grid, solution.transitions
     chances = chain.transition_matrix(solution.parameters)[grid.nodes()[0]]
     expect, equity_payoff = None, np.zeros(grid.size)
@@ -168,7 +173,7 @@ class Accuracy:
 
 def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed: int = 0) -> Accuracy:
     """Check a solution over a long run, with Euler errors in a sample of its years."""
-    _check_count("sample", sample, most=MOST_YEARS // chain.STATES)
+    check_count("sample", sample, most=MOST_YEARS // chain.STATES)
     history = long_run(solution, years, seed)
     records = history.records.reshape(-1, len(Paths.names))
     now = Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)])

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from abmbank.economies.shocks import check_announced, check_impulse
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.economies.shortfall.solution import HORIZON
@@ -20,9 +21,6 @@ from abmbank.scenario.schema import (
     Shock,
     Sigma,
 )
-
-MAX_ANNOUNCED = 400
-"""The most quarters for which a shock may set a value: the solver looks at all of them at once."""
 
 
 class ShortfallPopulation(Population):
@@ -104,19 +102,14 @@ class ShortfallScenario(RiskyScenario):
         return self
 
     def _check_shock(self, shock: Shock, key: str) -> None:
-        for name, size in shock.impulse.items():
-            limit = 100 if name == "risk" else 1
-            if isinstance(size, str) or abs(size) > limit:
-                problem = f"is {size!r}, but must be a number from {-limit} to {limit}."
-                raise BadKey(f"{key}.impulse.{name}", f"{problem} It is a change in a log: 0.01 is 1%.")
+        for name in shock.impulse:
+            check_impulse(shock, key, name, 100 if name == "risk" else 1, "a change in a log: 0.01 is 1%")
         if "requirement" in shock.set:
             if shock.surprise:
                 raise BadKey(f"{key}.set.requirement", "acts before banks lend, so it cannot be a surprise.")
             policy = check_changes(self.policy, {"requirement": shock.set["requirement"]}, f"{key}.set")
             check_requirement(self.parameters, policy.requirement, f"{key}.set.requirement")
-        if shock.set and not shock.surprise and shock.length > MAX_ANNOUNCED:
-            problem = f"is {shock.length}, but a value can be set for {MAX_ANNOUNCED} periods at most."
-            raise BadKey(f"{key}.length", f"{problem} For a lasting one, use [parameters] or [policy].")
+        check_announced(shock, key, "[parameters] or [policy]")
 
     def _terms(self, p: Parameters, period: int, surprise: bool) -> Parameters:
         """Return the parameters as the period's announced shocks, or its surprises, change them."""

@@ -1,20 +1,19 @@
 """The representative-agent model, solved, and the experiments of the paper's Tables 3 to 7."""
 
-import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from numbers import Integral, Real
 from types import SimpleNamespace
 
 import numpy as np
 
 from abmbank.arrays import Floats
+from abmbank.economies.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.economies.shortfall import equations
 from abmbank.economies.shortfall.equations import GAPS, INNOVATIONS
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.steady_state import steady_state
-from abmbank.errors import InputError, ModelWarning, SolveError, suggestion
+from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.scenario.schema import BadKey
 from abmbank.solvers.first_order import FirstOrder, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
@@ -26,6 +25,7 @@ HORIZON = 80
 CRISIS = {"risk": 2.3}
 """The crisis of 2008: firms' returns become ten times as dispersed (footnote 15)."""
 CRISIS_QUARTERS = 8
+MOST_QUARTERS = 1_000_000
 
 _TRENDING = ("output", "consumption", "investment", "securities", "deposits")
 _RATES = ("inflation", "safe_rate")
@@ -70,9 +70,12 @@ class Solution:
     """
 
     def __init__(self, parameters: Parameters | None = None, policy: Policy | None = None) -> None:
-        self._parameters = parameters or Parameters()
+        self._parameters = Parameters() if parameters is None else parameters
+        policy = Policy() if policy is None else policy
+        check_kind("parameters", self._parameters, Parameters)
+        check_kind("policy", policy, Policy)
         try:
-            self._steady = steady_state(self._parameters, policy or Policy())
+            self._steady = steady_state(self._parameters, policy)
         except BadKey as error:
             raise InputError(str(error)) from None
         self._p = SimpleNamespace(**self._steady.given)
@@ -84,9 +87,8 @@ class Solution:
 
     def impulse_response(self, shock: str, quarters: int = 40) -> dict[str, Floats]:
         """Return first-order responses to an innovation of one standard deviation, in percent."""
-        _check_names([shock], PROCESSES)
-        if not (isinstance(quarters, Integral) and quarters >= 1):
-            raise InputError(f"quarters is {quarters!r}, but must be a whole number from 1 up.")
+        check_choice("shock", shock, PROCESSES)
+        check_count("quarters", quarters, most=MOST_QUARTERS)
         size = self._parameters.deviations()[shock]
         moves = self._linear.impulse_response(INNOVATIONS[shock], size, quarters)
         levels = {name: level for name, level in self.steady_state.items() if not name.endswith("_shock")}
@@ -147,10 +149,10 @@ class Solution:
         Besides the variables, it has `dispersion`, the shares `merchant_default` and `deposit_default`, and the
         realized `shortfall`. The impulse may also name `merchant_gap` or `deposit_gap`: a gain in closing equity.
         """
-        _check_names(impulse, (*PROCESSES, *GAPS))
+        check_kind("impulse", impulse, Mapping, 'a size for each shock, such as {"risk": 2.3}')
         for name, size in impulse.items():
-            if not (isinstance(size, Real) and math.isfinite(size)):
-                raise InputError(f"The impulse to {name} is {size!r}, but must be a finite number.")
+            check_choice("A shock", name, (*PROCESSES, *GAPS))
+            check_number(f"The impulse to {name}", size)
         inputs = {INNOVATIONS.get(name, name): size for name, size in impulse.items()}
         path = PerfectForesight(self._linear, HORIZON).solve(inputs)
         try:
@@ -181,9 +183,3 @@ class Solution:
         worst |= {name: 100 * path[name].max() for name in ("merchant_default", "deposit_default")}
         worst |= {name: 100 * (path[name] / path["output"]).max() for name in ("shortfall", "sel")}
         return {name: float(value) for name, value in worst.items()}
-
-
-def _check_names(names: Iterable[str], known: tuple[str, ...]) -> None:
-    for name in names:
-        if name not in known:
-            raise InputError(f"{name!r} is not a shock.{suggestion(name, known)} Use {', '.join(known)}.")
