@@ -45,6 +45,20 @@ def test_an_error_in_a_chunk_reaches_the_caller(count):
         threads.over_chunks(lambda rows: 1 / (rows.start - 50), 100, 10)
 
 
-def test_zero_threads_are_refused():
-    with pytest.raises(InputError, match="1 or more"), threads.use_threads(0):
+def test_a_helpers_error_drops_the_jobs_that_are_left(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    done = []
+
+    def start():
+        crew.start([lambda: 1 / 0, lambda: done.append(True)])
+        assert crew._helpers[0].exception(60)
+
+    with threads.use_threads(2), pytest.raises(ZeroDivisionError), threads.Crew() as crew:
+        start()
+    assert not done
+
+
+@pytest.mark.parametrize("count", [0, 1.5, "2", True])
+def test_threads_are_a_whole_number(count):
+    with pytest.raises(InputError, match="1 or more"), threads.use_threads(count):
         pass

@@ -46,7 +46,7 @@ def _digest_of_callees(module: str) -> str:
     found, pending = {module}, [module]
     while pending:
         for value in list(vars(sys.modules[pending.pop()]).values()):
-            if isinstance(value, ModuleType | FunctionType | Dispatcher):
+            if isinstance(value, ModuleType | FunctionType | Dispatcher | type):
                 home = value.__name__ if isinstance(value, ModuleType) else value.__module__
                 if home in _modules_with_rules and home not in found:
                     found.add(home)

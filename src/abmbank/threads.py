@@ -11,6 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
+from numbers import Integral
 from typing import Any, Self, TypeVar
 
 from abmbank.errors import InputError
@@ -39,8 +40,8 @@ def thread_count() -> int:
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Run the block on this many threads, at most one per core. None leaves the setting alone."""
-    if count is not None and count < 1:
-        raise InputError(f"threads is {count}; give 1 or more.")
+    if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
+        raise InputError(f"threads is {count!r}; give a whole number, 1 or more.")
     token = _limit.set(_limit.get() if count is None else min(count, cores()))
     try:
         yield
@@ -62,8 +63,8 @@ def chunks(size: int, chunk: int = CHUNK) -> list[slice]:
 class Crew:
     """Other threads, which start on jobs at once while the caller goes on with work of its own.
 
-    At the end of its `with` block the caller joins in, until all jobs are done. If the block fails, the rest are
-    dropped. A job should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
+    At the end of its `with` block the caller joins in, until all jobs are done. If the block or a job fails, the
+    rest are dropped. A job should spend its time in kernels or numpy, and runs any chunks of its own on its one thread.
     """
 
     def __init__(self) -> None:
@@ -91,7 +92,11 @@ class Crew:
                     results, index, job = take()
                 except IndexError:
                     return
-                results[index] = job()
+                try:
+                    results[index] = job()
+                except BaseException:
+                    self._pending.clear()
+                    raise
 
     def __enter__(self) -> Self:
         return self
