@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ import pytest
 import abmbank
 from abmbank import threads
 from abmbank.economies.haircut import Household
+from abmbank.experiments import playing
 from abmbank.experiments.convergence import fit_slope
 from abmbank.experiments.validate import check_convergence
 from abmbank.population.statistics import describe
@@ -33,10 +37,10 @@ def test_a_saved_run_loads_exactly_and_can_be_repeated_from_its_folder(crisis):
 @pytest.mark.parametrize("turnover", [0, 0.01])
 def test_threads_and_the_time_of_reading_change_no_number(monkeypatch, turnover):
     """Columns are read as they are written, unless a user's agent might edit them."""
-    monkeypatch.setattr(threads, "cores", lambda: 2)
+    monkeypatch.setattr(threads, "cores", lambda: 5)
     sizes = {"households": 2 * threads.CHUNK + 77, "workers": threads.CHUNK + 1, "turnover": turnover}
     keys = {"periods": 5, "shocks.0.start": 2, "population": sizes, "output.snapshots": [1]}
-    result = abmbank.run("banking-crisis", set=keys, threads=2)
+    result = abmbank.run("banking-crisis", set=keys, threads=5)
     assert_same_tables(result, abmbank.run("banking-crisis", set=keys, threads=1))
     assert_same_tables(result, abmbank.run("banking-crisis", set=keys, agents={type("Same", (Household,), {}): [0]}))
 
@@ -126,6 +130,61 @@ def test_users_agents_are_in_the_counterfactuals_too(tmp_path):
     assert result.manifest["custom_agents"] == ["Frugal"]
     with pytest.warns(abmbank.ModelWarning, match="Frugal"):
         abmbank.run(tmp_path)
+
+
+def test_an_agent_that_its_user_keeps_can_be_read_after_the_run():
+    kept = []
+    mine = type("Kept", (Household,), {"step": lambda self: kept.append(self)})
+    result = abmbank.run("haircut-steady-state", set=SMALL, agents={mine: [7]})
+    assert kept[-1].capital == result.agents("household")["capital"][7]
+    assert kept[-1].model.period == 14
+
+
+@pytest.mark.parametrize("agents", [None, {type("Same", (Household,), {}): [0]}])
+def test_a_large_models_arrays_are_gone_before_the_next_is_played(monkeypatch, agents):
+    columns, alive, play = [], [], playing.play
+
+    def watch(model, *arguments):
+        alive.append(sum(column() is not None for column in columns))
+        columns.append(weakref.ref(model.workers["efficiency"]))
+        return play(model, *arguments)
+
+    monkeypatch.setattr(playing, "play", watch)
+    monkeypatch.setattr(playing, "WORTH_COLLECTING", 0)
+    gc.disable()
+    try:
+        abmbank.run("banking-crisis", set=SMALL, agents=agents)
+    finally:
+        gc.enable()
+    assert alive == [0, 1, 1]  # The first model's are the result's last snapshot.
+
+
+def test_the_warnings_of_a_run_that_fails_reach_its_caller():
+    class Broken(Household):
+        def step(self):
+            raise KeyError
+
+    with pytest.warns(abmbank.ModelWarning, match="Lemma 3") as caught, pytest.raises(KeyError):
+        abmbank.run({"economy": "haircut"}, set=SMALL | {"policy.haircut": 0.08}, agents={Broken: [0]})
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda _: abmbank.run("banking-crisis", set=["periods=12"]), "set must map"),
+        (lambda _: abmbank.run("banking-crisis", agents=[Household]), "agents must map"),
+        (lambda result: abmbank.save(result.aggregates, "out"), "result is a DataFrame"),
+        (lambda result: abmbank.write_report(result.aggregates, "out.html"), "source is a DataFrame"),
+        (lambda result: abmbank.write_report(result, True), "out is a bool"),
+        (lambda result: abmbank.compare(result, result, names="ab"), "Give a list"),
+    ],
+)
+def test_arguments_of_the_wrong_type_are_refused(crisis, monkeypatch, tmp_path, call, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(abmbank.InputError, match=message):
+        call(crisis)
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_run_with_no_equilibrium_keeps_its_finished_periods(tmp_path):

@@ -112,7 +112,8 @@ def test_importance_by_hand(chain):
     assert_allclose(table["damage"], [4, 2, 0, 0])
 
 
-def test_importance_is_the_same_on_two_threads():
+def test_importance_is_the_same_on_two_threads(monkeypatch):
+    monkeypatch.setattr("abmbank.threads.cores", lambda: 2)
     rng = np.random.default_rng(0)
     banks = pd.DataFrame({"bank": range(60), "total_assets": 100, "equity": rng.uniform(1, 5, 60)})
     loans = rng.lognormal(0, 1, (60, 60)) * (rng.random((60, 60)) < 0.1) * (1 - np.eye(60))
@@ -190,6 +191,15 @@ def test_a_result_never_replaces_its_input(chain, tmp_path):
         ({"networks": 5}, "Add --reconstruct sparse"),
         ({"reconstruct": "sparse"}, "Leave out --loans"),
         ({"seed": -1}, "seed is -1"),
+        ({"seed": True}, "seed is True"),
+        ({"shock": pd.Series([0.1, 0.2], ["A", "A"])}, "'A' twice"),
+        ({"fail": {"A": 0.5}}, "list of names"),
+        ({"senior": np.ones(4, bool)}, "True or False"),
+        ({"rule": np.array(["clearing", "furfine"])}, "Choose from"),
+        ({"encoding": 1252}, "encoding is 1252"),
+        ({"columns": ["equity=CET1"]}, "columns is a list"),
+        ({"columns": {"assets": 2024}}, "no column '2024'"),
+        ({"decimal": [","]}, "point, comma"),
         ({"decimal": "dot"}, "point, comma"),
         ({"columns": {"equty": "x"}}, "Did you mean 'equity'"),
     ],
@@ -198,6 +208,13 @@ def test_bad_options_write_nothing(chain, tmp_path, options, message):
     with pytest.raises(abmbank.InputError, match=message):
         abmbank.stress(*chain, out=tmp_path / "out", **options)
     assert not any(tmp_path.iterdir())
+
+
+def test_the_other_functions_check_their_options_too(chain):
+    with pytest.raises(abmbank.InputError, match="share is None"):
+        abmbank.reverse_stress(*chain, share=None)
+    with pytest.raises(abmbank.InputError, match="Did you mean 'interbank_assets'"):
+        abmbank.reconstruct(only_totals(), columns={"interbank_asset": "assets"})
 
 
 def test_too_much_work_is_refused(chain, monkeypatch):

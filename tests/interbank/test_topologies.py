@@ -48,6 +48,11 @@ def test_to_and_from_networkx():
     assert len(Network.from_networkx(nx.path_graph(3)).lender) == 4
 
 
+def test_a_list_of_edges_is_not_a_graph():
+    with pytest.raises(InputError, match="Give a networkx graph"):
+        Network.from_networkx([("A", "B")])
+
+
 @pytest.mark.parametrize("edge", [("A", "A", {}), ("A", "B", {"amount": -1}), ("A", "B", {"weight": "x"})])
 def test_bad_edges_are_named(edge):
     with pytest.raises(InputError, match="'A'"):

@@ -145,6 +145,7 @@ class Greedy(Household):
         ({Greedy: 25}, "a share from 0 to 1"),
         ({Greedy: 0.01}, "none of 40"),
         ({Greedy: [40]}, "from 0 to 39"),
+        ({Greedy: [[0, 1]]}, "from 0 to 39"),
         ({dict: 0.5}, "must be a subclass"),
     ],
 )

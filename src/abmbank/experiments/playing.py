@@ -1,17 +1,23 @@
 """Playing a scenario, with its agents or its reference."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from abmbank.economies import get_economy
 from abmbank.economies.economy import Row
+from abmbank.economies.memory import memory_needed
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.model import AgentClasses
 from abmbank.progress import task
 from abmbank.scenario.schema import Scenario
+
+WORTH_COLLECTING = 100 * 2**20
+"""The bytes from which a model is worth a pass of Python's collector."""
 
 
 @dataclass
@@ -22,11 +28,22 @@ class Path:
     error: str | None = None
 
 
-def new_model(settings: Scenario, agents: AgentClasses | None = None) -> EconomyModel[Any]:
-    """Return the scenario's model in its starting state, for a caller that will not edit its agents."""
+@contextmanager
+def new_model(settings: Scenario, agents: AgentClasses | None = None) -> Iterator[EconomyModel[Any]]:
+    """Give the scenario's model in its starting state, to a block that will not edit its agents.
+
+    The model is then discarded, unless it has users' agents, which they may have kept to read. Such a model is left
+    to the collector, which is called before the next large one is built.
+    """
+    if agents is not None and memory_needed(settings) > WORTH_COLLECTING:
+        gc.collect()
     model = get_economy(settings.economy).model(settings, agents=agents)
     model.sealed = not agents
-    return model
+    try:
+        yield model
+    finally:
+        if model.sealed:
+            model.discard()
 
 
 def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -> Iterator[Settlement]:
@@ -46,8 +63,9 @@ def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -
 def aggregate_path(settings: Scenario) -> Path:
     """Play a scenario for its aggregates alone."""
     path = Path()
-    for _ in play(new_model(settings), path, settings.periods, "Simulating"):
-        pass
+    with new_model(settings) as model:
+        for _ in play(model, path, settings.periods, "Simulating"):
+            pass
     return path
 
 

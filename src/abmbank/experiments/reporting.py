@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from abmbank.economies.arguments import check_kind
 from abmbank.errors import InputError
 from abmbank.experiments.saving import load
 from abmbank.report import comparison, page
@@ -41,7 +42,7 @@ def write_report(
         format: That of the figures: "pdf", "svg" or "png".
         force: Whether to replace a file that is not a report, and figures in a folder that holds files.
     """
-    if format not in FORMATS:
+    if not isinstance(format, str) or format not in FORMATS:
         raise InputError(f"Figures cannot be saved as '{format}'. Choose from {', '.join(FORMATS)}.")
     source = load(source) if isinstance(source, str | PathLike) else source
     if out is None:
@@ -77,6 +78,8 @@ def compare(
     opened = [result if isinstance(result, Result) else load(result) for result in results]
     for result in opened:
         page.check_tables(result)
+    if isinstance(names, str) or not isinstance(names, Iterable | None):
+        raise InputError(f"names is {names!r}. Give a list, with a name for each result.")
     names = _names(opened) if names is None else [str(name) for name in names]
     if len(set(names)) != len(names) or len(names) != len(opened):
         raise InputError(f"Give {len(opened)} different names, one for each result.")
@@ -95,6 +98,8 @@ def compare(
 
 def check_report_file(out: str | PathLike[str], force: bool) -> Path:
     """Refuse, before any work is done, a place where a report cannot go or would replace something else."""
+    if not isinstance(out, str | PathLike):
+        raise InputError(f"out is a {type(out).__name__}. Give a file name, such as 'report.html'.")
     path = Path(out).expanduser()
     try:
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
@@ -120,9 +125,10 @@ def _contents(source: "Result | Comparison | Validation") -> tuple[Opening, list
     versions = {"abmbank": importlib.metadata.version("abmbank")}
     if isinstance(source, Comparison):
         return comparison.opening(source), comparison.sections(source), versions
-    from abmbank.experiments.validate import papers_of
+    from abmbank.experiments.validate import Validation, papers_of
     from abmbank.report import validation
 
+    check_kind("source", source, Validation, "a result, its folder, or what compare or validate returned")
     checks, papers = source.checks, papers_of(source)
     return validation.opening(checks, papers), validation.sections(checks, source.convergence, papers), versions
 

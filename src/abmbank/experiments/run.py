@@ -13,13 +13,14 @@ from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
 from abmbank.experiments import playing, recording
 from abmbank.experiments.headline import incidence, output_lost, totals
-from abmbank.experiments.saving import ShownResult, save
+from abmbank.experiments.saving import ShownResult, noted_warnings, save
 from abmbank.population.model import AgentClasses
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
 from abmbank.results.result import Result, new_manifest
 from abmbank.scenario.checking import dotted_keys
 from abmbank.scenario.files import FILE_KEYS
+from abmbank.scenario.overrides import with_seed
 from abmbank.scenario.schema import Scenario
 from abmbank.threads import use_threads
 
@@ -65,15 +66,12 @@ def run(
         IncompleteRun: If a period has no equilibrium. The finished periods are in its `result`, and in `out`.
         SolveError: If not even the first period has one.
     """
-    settings = load_scenario(scenario, dict(set or {}) | ({} if seed is None else {"seed": seed}))
+    settings = load_scenario(scenario, with_seed(set, seed))
     if out is not None:
         check_destination(out, force)
-    with use_threads(threads), show_progress(progress), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ModelWarning)
+    with noted_warnings() as noted, use_threads(threads), show_progress(progress):
         result = _simulate(settings, agents)
-    result.manifest["warnings"] = [str(item.message) for item in caught if item.category is ModelWarning]
-    for item in caught:
-        warnings.warn(item.message, stacklevel=2)
+    result.manifest["warnings"] = noted
     if out is not None:
         save(result, out, report=report, force=force)
     if not result.complete:
@@ -161,13 +159,12 @@ def _play(
     recorder: recording.Recorder | None = None,
 ) -> tuple[playing.Path, pd.DataFrame]:
     path = playing.Path()
-    model = playing.new_model(settings, agents)
-    surveys = recording.Surveys(model, distributions=recorder is not None)
-    deciles = recording.Deciles(model)
-    for settlement in playing.play(model, path, periods, description):
-        found = surveys.close()
-        deciles.record(model, found, model.period == periods)
-        if recorder is not None:
-            recorder.record(model, settlement, found)
-    model.discard()
+    with playing.new_model(settings, agents) as model:
+        surveys = recording.Surveys(model, distributions=recorder is not None)
+        deciles = recording.Deciles(model)
+        for settlement in playing.play(model, path, periods, description):
+            found = surveys.close()
+            deciles.record(model, found, model.period == periods)
+            if recorder is not None:
+                recorder.record(model, settlement, found)
     return path, deciles.table()

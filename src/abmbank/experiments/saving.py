@@ -1,8 +1,13 @@
 """Results as users hold them: saved, loaded and shown."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 
+from abmbank.economies.arguments import check_kind
+from abmbank.errors import ModelWarning
 from abmbank.results.folder import write_result
 from abmbank.results.result import Result, read_result
 
@@ -16,15 +21,33 @@ class ShownResult(Result):
         return render_summary(self)
 
 
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Give a list that holds the block's `ModelWarning`s once it has ended, for a manifest.
+
+    All its warnings are then passed on, even if it fails: one often explains the error that follows it.
+    """
+    noted: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            yield noted
+    finally:
+        noted += [str(item.message) for item in caught if item.category is ModelWarning]
+        for item in caught:
+            warnings.warn(item.message, stacklevel=4)
+
+
 def save(result: Result, out: str | PathLike[str], *, report: bool = True, force: bool = False) -> None:
     """Write a result to a folder, which appears whole or not at all.
 
     Args:
-        result: What `run`, `stress` or `load` returned.
+        result: What `run`, `stress`, `sweep` or `load` returned.
         out: The folder.
         report: Whether to write `report.html`.
         force: Whether to replace an earlier result there.
     """
+    check_kind("result", result, Result, "what run, stress, sweep or load returned")
     render = None
     if report:
         from abmbank.report.page import render_report

@@ -1,7 +1,6 @@
 """Stress tests of a user's own banking system."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from importlib.resources import files
@@ -11,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.errors import InputError, ModelWarning
-from abmbank.experiments.saving import ShownResult, save
-from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, reading, share, whole
+from abmbank.economies.arguments import check_number
+from abmbank.errors import InputError
+from abmbank.experiments.saving import ShownResult, noted_warnings, save
+from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, own_shocks, reading, whole
 from abmbank.experiments.stress_tables import Study
 from abmbank.interbank.readers import Source, read_system, read_totals
 from abmbank.interbank.reconstruction import METHODS, Totals
@@ -98,10 +98,9 @@ def stress(
     Raises:
         InputError: If an option, the input or the folder will not do.
     """
-    by_bank = shock.items() if isinstance(shock, Mapping | pd.Series) else ()
     options = Options(
         shock=None if isinstance(shock, Mapping | pd.Series) else shock,
-        shocks={bank_names([bank])[0]: share(f"The shock of {bank!r}", value) for bank, value in by_bank},
+        shocks=own_shocks(shock.items()) if isinstance(shock, Mapping | pd.Series) else {},
         fail=bank_names(fail),
         fail_loss=fail_loss,
         rule=rule,
@@ -126,16 +125,9 @@ def stress(
     if out is not None:
         _spare_inputs(check_destination(out, force=True), paths.values())
         check_destination(out, force)
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with use_threads(threads), show_progress(progress), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ModelWarning)
-            study = Study(read_system(banks, loans, said), options, str(paths.get("banks", "the banks table")))
-            headline, tables = study.carry_out()
-    finally:
-        # A warning about an encoding or a column often explains the error that follows it.
-        for item in caught:
-            warnings.warn(item.message, stacklevel=2)
+    with noted_warnings() as noted, use_threads(threads), show_progress(progress):
+        study = Study(read_system(banks, loans, said), options, str(paths.get("banks", "the banks table")))
+        headline, tables = study.carry_out()
     example = paths.get("banks") == EXAMPLE / "banks.csv"
     manifest = new_manifest(
         "stress",
@@ -144,7 +136,7 @@ def stress(
         options=asdict(options) | {"decimal": decimal, "encoding": encoding, "columns": said.columns},
         network={"source": study.source, "estimated": study.totals is not None, "networks": study.count},
         headline=headline,
-        warnings=[str(item.message) for item in caught if item.category is ModelWarning],
+        warnings=noted,
     )
     result = ShownResult(manifest, tables, {f"input-{path.name}": path for path in paths.values() if example})
     if out is not None:
@@ -171,6 +163,7 @@ def reverse_stress(banks: Source, loans: "Source | None" = None, *, share: float
 
     For an ensemble of networks it is the median. The options are those of `stress`.
     """
+    check_number("share", share)
     result = stress(banks, loans, **options, reverse=share)
     if "ensemble" in result.tables:
         return float(result.ensemble["reverse_shock"].fillna(math.inf).median())

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from abmbank.arrays import Array, Bools
+from abmbank.economies.arguments import check_kind
 from abmbank.errors import InputError, suggestion
 from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Terms
 from abmbank.interbank.contagion import RULES, Stress
-from abmbank.interbank.loan_tables import nearest_bank
+from abmbank.interbank.loan_tables import LOAN_COLUMNS, nearest_bank
+from abmbank.interbank.readers import BANK_COLUMNS
 from abmbank.interbank.reconstruction import METHODS
 from abmbank.interbank.sheets import Reading
 from abmbank.interbank.system import BankingSystem
@@ -53,7 +55,7 @@ class Options:
         for name in ("shock", "fail_loss", "alpha", "beta", "recovery", "reverse"):
             if getattr(self, name) is not None or name in ("fail_loss", "alpha", "beta"):
                 object.__setattr__(self, name, share(name, getattr(self, name)))
-        if not isinstance(self.impact, Real) or not 0 <= self.impact < math.inf:
+        if isinstance(self.impact, bool) or not isinstance(self.impact, Real) or not 0 <= self.impact < math.inf:
             raise InputError(f"impact is {self.impact!r}; give a number, 0 or more.")
         object.__setattr__(self, "impact", float(self.impact))
         if self.reverse == 0:
@@ -69,7 +71,7 @@ class Options:
         if self.degree != DEGREE and self.reconstruct != "sparse":
             raise InputError("degree plays a part only in sparse reconstruction. Add --reconstruct sparse.")
         for name in ("senior", "mark", "importance", "no_collateral"):
-            if getattr(self, name) not in (True, False):
+            if not np.isscalar(getattr(self, name)) or getattr(self, name) not in (True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
             object.__setattr__(self, name, bool(getattr(self, name)))
         clearing = {"alpha": 1, "beta": 1, "impact": 0, "senior": False, "mark": True, "no_collateral": False}
@@ -101,7 +103,7 @@ class Options:
 
 def choose(name: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not among the choices."""
-    if value not in list(choices):
+    if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r}.{suggestion(str(value), choices)} Choose from {', '.join(choices)}.")
 
 
@@ -117,15 +119,27 @@ def share(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
     """Return a whole number in a range."""
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most:,}.")
     return int(value)
 
 
 def bank_names(given: object) -> list[str]:
     """Return one name or several as a list, spelt as the readers spell them."""
+    if isinstance(given, Mapping):
+        raise InputError("Give the banks as a list of names; a dictionary's values would play no part.")
     several = [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return list(dict.fromkeys(Cells.from_objects(list(several)).names()))
+
+
+def own_shocks(given: Iterable[tuple[object, object]]) -> dict[str, float]:
+    """Return the shocks that are given bank by bank."""
+    shocks: dict[str, float] = {}
+    for bank, value in given:
+        if (name := bank_names([bank])[0]) in shocks:
+            raise InputError(f"shock names {shown(name)} twice. Give each bank one shock.")
+        shocks[name] = share(f"The shock of {bank!r}", value)
+    return shocks
 
 
 def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
@@ -141,6 +155,14 @@ def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
 
 def reading(decimal: str | None, encoding: str | None, columns: Mapping[str, str] | None) -> Reading:
     """Return what the user has said about the files."""
-    if decimal not in DECIMAL_MARKS and decimal is not None:
+    if decimal is not None and str(decimal) not in DECIMAL_MARKS:
         choose("decimal", decimal, ("point", "comma"))
-    return Reading(DECIMAL_MARKS.get(decimal or ""), encoding, dict(columns or {}))
+    if encoding is not None:
+        check_kind("encoding", encoding, str, 'a name, such as "cp1250"')
+    if columns is not None:
+        check_kind("columns", columns, Mapping, 'a dictionary, such as {"equity": "CET1"}')
+    headers = {str(name): str(header) for name, header in (columns or {}).items()}
+    for name in headers:
+        if name not in (known := [*BANK_COLUMNS, *LOAN_COLUMNS]):
+            raise InputError(f"Unknown column '{name}'.{suggestion(name, known)} Known: {', '.join(known)}.")
+    return Reading(DECIMAL_MARKS.get(decimal or ""), encoding, headers)

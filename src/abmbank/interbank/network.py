@@ -49,6 +49,10 @@ class Network:
 
         An edge's size is its `amount`, else its `weight`, else 1. An undirected edge is a loan each way.
         """
+        import networkx as nx
+
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"The network is a {type(graph).__name__}. Give a networkx graph.")
         rows = {node: row for row, node in enumerate(graph)}
         edges = list(graph.to_directed(as_view=True).edges(data=True))
         amount = np.empty(len(edges))

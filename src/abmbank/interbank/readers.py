@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Bools, Floats
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError
 from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Books, Links
 from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
@@ -57,9 +57,6 @@ ROUNDING = 1e-9
 
 def read_system(banks: Source, loans: "Source | None", reading: Reading) -> BankingSystem:
     """Read and check a banking system. A graph given as `banks` also gives the loans."""
-    for name in reading.columns:
-        if name not in (known := [*BANK_COLUMNS, *LOAN_COLUMNS]):
-            raise InputError(f"Unknown column '{name}'.{suggestion(name, known)} Known: {', '.join(known)}.")
     if loans is None and hasattr(banks, "is_multigraph"):
         loans = banks
     problems = Problems()

@@ -191,7 +191,7 @@ class Population(Generic[A]):
             count = min(count, len(free))
             return free.take(evenly_spaced(count, len(free)))
         rows = np.asarray(where)
-        if len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
+        if len(rows) and (rows.ndim > 1 or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
             raise InputError(f"agents: the rows of {label} must be whole numbers from 0 to {self._size - 1}.")
         return rows
 

@@ -24,6 +24,8 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
     """
 
     def __init__(self, seed: int, agents: AgentClasses | None = None) -> None:
+        if not isinstance(agents, Mapping | None):
+            raise InputError("agents must map your classes to their rows or shares, as in {Mine: [0, 1], Other: 0.1}.")
         self.populations: dict[str, Population[Any]] = {}
         self.sealed = False
         self._unassigned = dict(agents or {})

@@ -45,6 +45,13 @@ def plain(value: Any) -> Any:
     return fspath(value) if isinstance(value, PathLike) else value
 
 
+def with_seed(changes: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:
+    """Return a function's `set` and `seed` as one set of overrides."""
+    if not isinstance(changes, Mapping | None):
+        raise InputError('set must map dotted keys to their values, as in {"population.banks": 5000}.')
+    return dict(changes or {}) | ({} if seed is None else {"seed": seed})
+
+
 def apply_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys with some changed.
 

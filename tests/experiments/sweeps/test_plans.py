@@ -44,6 +44,7 @@ def test_lists_and_ranges(given, expected):
         ({"vary": ["interbank.impact"]}, "must map"),
         ({"vary": {"seed": [1, 2]}}, "--seeds"),
         ({"vary": {"periods": [4, 5]}, "set": {"periods": 4}}, "both varied and set"),
+        ({"set": "periods=4"}, "set must map"),
         ({"seeds": 0}, "1 or more"),
         ({"seeds": 10**7}, "at most 1,000,000"),
         ({"seeds": 10**6, "set": {"periods": 1000}}, "Seeds times periods"),

@@ -7,6 +7,7 @@ from scipy import stats
 
 import abmbank
 from abmbank.experiments.sweeps import batches
+from abmbank.experiments.sweeps.plan import plan_sweep
 from abmbank.report import figures
 from abmbank.report.sweep_summary import summarize_sweep
 
@@ -47,11 +48,7 @@ def test_each_run_is_the_single_run_with_its_seed(small):
         ("intermediary", {"shocks.0.impulse.state": "financial-recession", "resolution": "coarse"}),
     ],
 )
-def test_a_run_does_not_depend_on_the_runs_before_it(economy, keys, request, tmp_path_factory, monkeypatch):
-    base = tmp_path_factory.getbasetemp()
-    monkeypatch.setenv(
-        "ABMBANK_CACHE", str((base.parent if hasattr(request.config, "workerinput") else base) / "cache")
-    )
+def test_a_run_does_not_depend_on_the_runs_before_it(economy, keys):
     scenario = {"economy": economy, "periods": 3, "aggregate_risk": True, "shocks": [{"start": 1}]}
     single = abmbank.run(scenario, seed=2, set=keys | {"population.banks": 200})
     row = abmbank.sweep(scenario, {"population.banks": [100, 200]}, seeds=2, set=keys).runs.iloc[-1]
@@ -134,6 +131,17 @@ def test_the_models_warnings_reach_the_user_once(small):
         result = abmbank.sweep(small, {"policy.haircut": [0.08, 0.2]}, seeds=2)
     assert len(caught) == 1
     assert result.runs["warning"].notna().tolist() == [True, True, False, False]
+
+
+def test_a_warning_about_a_file_comes_from_the_plan_and_from_no_run(small, tmp_path):
+    files = [tmp_path / f"{amount}.csv" for amount in (1, 2, 3)]
+    for file in files:
+        file.write_text(f"lender,borrower,amount\nÉté,B,{file.stem}\nB,C,2\nC,Été,3\n", encoding="cp1252")
+    with pytest.warns(abmbank.ModelWarning, match="Windows-1252") as caught:
+        plan = plan_sweep(small, {"interbank.topology": files}, 2, {}, 0.1, 0.95)
+    assert len(caught) == 3
+    outcomes = batches.play_batch(plan.batch(list(plan.in_order()))).outcomes
+    assert [(outcome.error, outcome.warning) for outcome in outcomes] == [(None, None)] * 6
 
 
 def test_a_crisis_names_the_banks_that_it_counts_and_economies_are_not_set_against_each_other():

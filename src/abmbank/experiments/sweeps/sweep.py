@@ -22,7 +22,7 @@ from abmbank.progress import notice, show_progress, task
 from abmbank.results.journal import Journal
 from abmbank.results.result import Result
 from abmbank.results.unfinished import UnfinishedFolder
-from abmbank.scenario.overrides import plain
+from abmbank.scenario.overrides import plain, with_seed
 from abmbank.threads import cores
 
 
@@ -67,7 +67,7 @@ def sweep(
         InputError: Before any run, if a key, a value, the folder or the scheduler will not do.
         SolveError: If the workers cannot go on.
     """
-    overrides = dict(set or {}) | ({} if seed is None else {"seed": seed})
+    overrides = with_seed(set, seed)
     plan = plan_sweep(scenario, {} if vary is None else vary, seeds, overrides, crisis_threshold, risk_level)
     with show_progress(progress):
         result = carry_out(plan, workers, scheduler, out, report, force)
