@@ -172,6 +172,16 @@ def test_the_path_is_the_one_that_the_command_cascade_gives(visit, system, tmp_p
         assert page.eval_on_selector_all("#path li", "all => all.map(one => one.dataset.bank)") == chains[bank]
 
 
+def test_the_path_starts_at_the_shock_when_losses_go_round_in_a_loop(visit, tmp_path):
+    banks = pd.DataFrame({"bank": list("ABC"), "assets": 100.0, "liabilities": [85, 91, 90], "shock": [0.005, 0, 0]})
+    loans = pd.DataFrame({"lender": list("BBC"), "borrower": list("ACB"), "amount": [5.0, 20, 20]})
+    result = abmbank.stress(banks, loans, rule="debtrank", out=tmp_path)
+    assert result.losses.query("lender == 'B'").set_index("borrower")["loss"].idxmax() == "C"
+    page = visit(tmp_path / "report.html")
+    find(page, "B")
+    assert page.eval_on_selector_all("#path li", "all => all.map(one => one.dataset.bank)") == ["A", "B"]
+
+
 def test_names_stay_text(visit, awkward, awkward_names):
     page = visit(awkward.path / "report.html")
     assert sorted(row[0] for row in table(page)) == sorted(awkward.defaults["bank"])

@@ -25,7 +25,7 @@ ROUNDS = (
 )
 
 _FIGURES = ("assets", "equity_before", "shock_loss", "fire_sale_loss", "interbank_loss", "outside_loss")
-_BOOKS = ("cash", "liabilities", "interbank_assets", "interbank_liabilities", "equity_after")
+_BOOKS = ("cash", "liabilities", "interbank_assets", "interbank_liabilities")
 
 
 def explorer(cascades: Cascades, period_name: str | None, unit: str, banks: int) -> Explorer:

@@ -92,7 +92,10 @@ function survivorLosses(lender) {
   return [...unpaid].map(([borrower, loss]) => ({ lender, borrower, loss }));
 }
 
-/** Follows the largest loss back from a bank, as `abmbank cascade` does. The first step is where it all began. */
+/**
+ * Follows the largest loss back from a bank, as `main_chain` does for `abmbank cascade`. The first step is where it
+ * all began. Under DebtRank losses go round in loops; a way that ends in one, at a bank with no shock, is given up.
+ */
 function mainChain(period, bank) {
   const chain = [];
   const seen = new Set();
@@ -100,6 +103,10 @@ function mainChain(period, bank) {
     seen.add(bank);
     const loan = bank.losses.find((loss) => !seen.has(loss.borrower));
     const seller = bank.fire_sale_loss > (loan?.loss ?? 0) && period.sellers[bank.round];
+    if (chain.length && !(loan || seller) && bank.round !== 0 && bank.shock_loss === 0) {
+      ({ bank } = chain.pop());
+      continue;
+    }
     if (!(loan || seller) || (chain.length && bank.round < 0 && bank.shock_loss >= loan.loss)) break;
     chain.push(seller ? { bank, how: "sale", loss: bank.fire_sale_loss } : { bank, how: "loan", loss: loan.loss });
     bank = seller || loan.borrower;
