@@ -38,6 +38,9 @@ def test_the_summary_gives_the_figures_of_the_tables(crisis):
     assert "eta (probability that a loan-financed firm is lucky) is 0.8 instead of 0.98" in lines["Shock"]
     text = words((crisis.path / "report.html").read_text(encoding="utf-8"))
     assert all(sentence in text for sentence in lines.values())
+    usual = calm["failed_alone"].sum() + calm["failed_by_contagion"].sum()
+    assert f"{contagion} of them by contagion; {usual} in all without the shocks" in text
+    assert "premiums" not in text
 
 
 def test_report_rebuilds_the_same_page_from_the_folder_and_saves_its_figures(awkward, tmp_path):
@@ -46,6 +49,14 @@ def test_report_rebuilds_the_same_page_from_the_folder_and_saves_its_figures(awk
     assert (folder / "report.html").read_bytes() == (awkward.path / "report.html").read_bytes()
     saved = {file.stem for file in (tmp_path / "figures").glob("*.pdf")}
     assert saved == {"failures", "network", "losses", "importance", "what_if"} <= set(figures.__all__)
+
+
+def test_a_saved_run_with_no_other_case_can_be_reported_and_compared(small, tmp_path):
+    run = abmbank.run("haircut-steady-state", set=small | {"periods": 2}, out=tmp_path / "calm")
+    assert run.counterfactuals.empty
+    page = abmbank.write_report(run.path, tmp_path / "again.html")
+    assert page.read_bytes() == (run.path / "report.html").read_bytes()
+    assert not abmbank.compare(run, run.path).differences.to_numpy().any()
 
 
 def test_a_result_whose_table_was_filtered_is_refused(awkward, tmp_path):
@@ -97,6 +108,11 @@ def test_the_shortfall_economy_shows_pooling_and_each_deposit_banks_loss():
     assert (result.banks["type"] == "sound books").any()
     banks = 200 + len(result.agents("deposit_bank"))
     assert f"of {banks} banks failing" in words(render_report(result))
+    rows = result.banks.query("period == 1").eval("total = assets + interbank_assets + cash")
+    failing = 100 * rows.query("default_round >= 0").groupby("default_round")["total"].sum() / rows["total"].sum()
+    assert figures.failures(result, 1).axes[2].patches[1].get_data().values == pytest.approx(failing.tolist())
+    assert 0 < result.headline["public_cost"] < result.headline["deposit_insurance"]
+    assert "for failed banks, net of premiums." in dict(summarize_run(result))["Who bore it"]
 
 
 def test_an_estimated_network_is_called_an_estimate(system):
@@ -107,6 +123,9 @@ def test_an_estimated_network_is_called_an_estimate(system):
     text = words(render_report(result))
     assert "The network is an estimate" in text
     assert "first of 12 estimated networks" in text
+    compared = words(abmbank.compare(result, result, names=["a", "b"])._repr_html_())
+    assert "b: the network is an estimate" in compared
+    assert "those of the first of 12" in compared
     counts, edges, _ = figures.ensemble(result).axes[0].patches[0].get_data()
     assert counts @ (edges[:-1] + 0.5) == result.ensemble["failed"].sum()
 
@@ -187,7 +206,7 @@ def test_a_comparison_counts_every_type_of_bank_as_the_runs_report_does():
     assert share != pytest.approx(100 * run.aggregates["default_rate"].max())
     assert abmbank.compare(run, run).figures.loc["default_rate_max_percent"].tolist() == pytest.approx([share] * 2)
     tile = re.search(r"([\d.]+)% of banks fail", words(render_report(run)))
-    assert float(tile[1]) == pytest.approx(share, abs=0.051)
+    assert float(tile[1]) == pytest.approx(share, abs=0.0051)
 
 
 def test_the_guarantees_payments_are_not_passed_off_as_deposit_insurance(crisis, small):

@@ -29,8 +29,8 @@ def by_round(cascade: Cascade, when: str, unit: str) -> list[Panel]:
     failed = rounds >= 0
     counts = np.bincount(rounds[failed], minlength=1)
     assets = np.bincount(rounds[failed], cascade.sizes[failed], 1)
-    if cascade.whole and cascade.sizes.sum() > 0:
-        assets, unit = 100 * assets / cascade.sizes.sum(), "percent of all banks' assets"
+    if cascade.whole and (total := cascade.sizes.sum() + cascade.sound_assets) > 0:
+        assets, unit = 100 * assets / total, "percent of all banks' assets"
 
     def panel(title: str, values: Floats | Ints, label: str) -> Panel:
         first = np.arange(len(values)) == 0

@@ -14,6 +14,7 @@ from abmbank.results.result import Result
 SOUND_BOOKS = "sound books"
 """The type of a row of `banks` that is no bank, but what still stands of a lender with ring-fenced books."""
 
+_ASSETS = ("assets", "interbank_assets", "cash")
 _SURVIVORS = 0.2
 """Where not all banks can be drawn, survivors keep at least this share of the places."""
 
@@ -27,11 +28,13 @@ class Cascade:
             `defaults`. Either way `round` is -1 for a survivor.
         losses: The rows of `losses`.
         loans: The rows of `loans`, or None if the period was not saved whole.
+        sound_assets: The total assets of the `SOUND_BOOKS`, which are left out of `banks`.
     """
 
     banks: Table
     losses: Table
     loans: Table | None
+    sound_assets: float = 0.0
 
     @property
     def whole(self) -> bool:
@@ -46,7 +49,7 @@ class Cascade:
     @cached_property
     def sizes(self) -> Floats:
         """Each bank's total assets; only those outside the network if the period was not saved whole."""
-        parts = ("assets", "interbank_assets", "cash") if self.whole else ("assets",)
+        parts = _ASSETS if self.whole else ("assets",)
         return np.asarray(np.sum([self.banks[name] for name in parts], axis=0), dtype=float)
 
     @cached_property
@@ -151,10 +154,11 @@ class Cascades(Mapping[int, Cascade]):
     def __getitem__(self, period: int) -> Cascade:
         losses = self._tables["losses"][period]
         if period in self.saved:
-            banks = self._tables["banks"][period]
+            banks, sound = self._tables["banks"][period], 0.0
             if (parts := banks["type"] == SOUND_BOOKS).any():
+                sound = float(sum(banks[name][parts].sum() for name in _ASSETS))
                 banks = {name: column[~parts] for name, column in banks.items()}
-            return Cascade(banks | {"round": banks["default_round"]}, losses, self._tables["loans"][period])
+            return Cascade(banks | {"round": banks["default_round"]}, losses, self._tables["loans"][period], sound)
         if period not in self.failures:
             raise KeyError(period)
         return Cascade(self._tables["defaults"][period], losses, None)

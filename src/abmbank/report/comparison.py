@@ -13,6 +13,7 @@ from abmbank.report.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.charts import Chart, Panel, line_keys
 from abmbank.report.openings import notices
 from abmbank.report.run_charts import chosen_series, draw_series
+from abmbank.report.stress_summary import stress_settings
 from abmbank.report.summary import bank_count, period_output, stopped_before_shocks
 from abmbank.report.words import MISSING, counted, dotted, listed, number, percent, scale_of, sentence_case, setting
 from abmbank.results.result import Result
@@ -91,7 +92,7 @@ def _figures(result: Result) -> dict[str, Any]:
 def _settings(result: Result) -> dict[str, Any]:
     manifest = result.manifest
     if result.kind == "stress":
-        return dotted({"inputs": manifest.get("inputs"), **manifest["options"]})
+        return stress_settings(result)
     return dotted(manifest["scenario"] | {"name": None, "custom_agents": manifest.get("custom_agents")})
 
 

@@ -2,7 +2,7 @@
 
 from abmbank.report.blocks import Opening, Tile
 from abmbank.report.stress_summary import summarize_stress
-from abmbank.report.summary import bank_count, period_output, stopped_before_shocks, summarize_run
+from abmbank.report.summary import bank_count, period_output, stopped_before_shocks, summarize_run, why_incomplete
 from abmbank.report.sweep_summary import crisis_words, mixes_economies, period_name, summarize_sweep
 from abmbank.report.words import brief, counted, number, percent
 from abmbank.results.result import Result
@@ -21,10 +21,11 @@ def notices(result: Result) -> list[tuple[str, str]]:
     lines = [("Warning", text) for text in warnings[:_MOST_WARNINGS]]
     if more := warnings[_MOST_WARNINGS:]:
         lines.append(("Warnings", f"manifest.json lists {len(more):,} more."))
-    if not result.complete:
-        covered = " The figures cover the periods before it." * (result.kind == "run")
-        lines.insert(0, ("Incomplete", result.manifest["error"] + covered))
-    return lines
+    if result.kind == "stress" and (network := result.manifest["network"])["estimated"]:
+        first = f" Failures and losses are those of the first of {network['networks']:,}." * (network["networks"] > 1)
+        text = f"It was reconstructed from each bank's totals, and is not data.{first}"
+        lines.insert(0, ("The network is an estimate", text))
+    return why_incomplete(result) + lines
 
 
 def _run(result: Result) -> Opening:
@@ -37,13 +38,13 @@ def _run(result: Result) -> Opening:
     if calm is not None:
         lost, span = calm["output_lost_percent"], "over the run" if result.complete else "until the run stops"
         output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, {span}")
-    usual = f". Without the shocks: {calm['failed_alone'] + calm['failed_by_contagion']:,}" if calm else ""
+    usual = f"; {calm['failed_alone'] + calm['failed_by_contagion']:,} in all without the shocks" if calm else ""
     contagion = f"{headline['failed_by_contagion']:,} of them by contagion{usual}" if failed else ""
     so_far = " until the run stops" * (not result.complete)
     tiles = [output, Tile(f"Bank failures{so_far}", f"{failed:,}", contagion)]
     if (worst := headline["worst_period"]) is not None:
         most, banks = int((result.defaults["period"] == worst).sum()), bank_count(result)
-        tiles.append(Tile(f"The worst {period}", f"{most / banks:.1%}", f"of banks fail in {period} {worst}"))
+        tiles.append(Tile(f"The worst {period}", percent(100 * most / banks), f"of banks fail in {period} {worst}"))
     tiles.append(
         Tile(f"Deposit insurance{so_far}", percent(100 * headline["deposit_insurance"] / yardstick), of_output)
     )
@@ -64,18 +65,11 @@ def _stress(result: Result) -> Opening:
     tiles = [
         Tile("Banks that fail", f"{headline['failed']:,}", f"of {headline['banks']:,}{first}"),
         Tile("By contagion", f"{headline['failed_by_contagion']:,}", f"and {headline['failed_alone']:,} alone{rounds}"),
-        Tile("Owners lose", brief(lost), f"{lost / equity:.1%} of all equity" if equity > 0 else ""),
+        Tile("Owners lose", brief(lost), f"{percent(100 * lost / equity)} of all equity" if equity > 0 else ""),
         Tile("Outside creditors lose", brief(headline["outside_loss"]), "such as depositors, or their insurer"),
     ]
-    estimate = [("The network is an estimate", "It was reconstructed from each bank's totals, and is not data.")]
     subtitle = f"A stress test of {counted(headline['banks'], 'bank')}, with amounts in the unit of the input"
-    return Opening(
-        result.manifest["name"],
-        subtitle,
-        tiles,
-        summarize_stress(result),
-        estimate * network["estimated"] + notices(result),
-    )
+    return Opening(result.manifest["name"], subtitle, tiles, summarize_stress(result), notices(result))
 
 
 def _sweep(result: Result) -> Opening:

@@ -38,10 +38,11 @@ def check_tables(result: Result) -> None:
     except KeyError as error:
         raise InputError(f"{MANIFEST} in {where} lacks {error}. {mend}") from None
     for name, (*groups, column) in _IN_ORDER.items():
-        if name in result.tables:
-            table = result.tables[name]
-            if ((table.groupby(groups) if groups else table)[column].diff() < 0).any():
-                raise InputError(f"{result.files[name]} in {where} is no longer in the order of {column}. {mend}")
+        table = result.tables.get(name)
+        if table is None or table.empty:  # the columns of an empty table may be read as text
+            continue
+        if ((table.groupby(groups) if groups else table)[column].diff() < 0).any():
+            raise InputError(f"{result.files[name]} in {where} is no longer in the order of {column}. {mend}")
 
 
 def _row_counts(result: Result) -> dict[str, int]:

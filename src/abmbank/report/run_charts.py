@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from abmbank.errors import InputError, suggestion
 from abmbank.report import drawing
 from abmbank.report.charts import ALONE, BLUE, CONTAGION, GREEN, GREY, INK, PINK, RED, Chart, Key, Panel, line_keys
-from abmbank.report.summary import case_name, period_output
+from abmbank.report.summary import case_name, gains, period_output
 from abmbank.report.words import plural, scale_of, sentence_case, shortened, spaced
 from abmbank.results.result import Result
 
@@ -166,12 +166,6 @@ def incidence(result: Result) -> Chart | None:
 
         return Panel(title, draw, "Tenth, from poorest to richest", unit)
 
-    def of_output(rows: pd.DataFrame) -> pd.Series:
-        change = (
-            rows["consumption"] - rows["consumption_no_shock"] + (rows["wealth"] - rows["wealth_no_shock"]).fillna(0)
-        )
-        return 100 * change / period_output(result)
-
     panels = [
         panel(title, "Change, percent", [rows[column] for rows in groups.values()])
         for title, column in (
@@ -180,7 +174,8 @@ def incidence(result: Result) -> Chart | None:
         )
         if result.incidence[column].notna().any()
     ]
-    panels.append(panel("Both together, as amounts", f"% of one {period}'s output", [*map(of_output, groups.values())]))
+    amounts = [100 * gains(rows) / period_output(result) for rows in groups.values()]
+    panels.append(panel("Both together, as amounts", f"% of one {period}'s output", amounts))
     caption = (
         "The change that the shocks make, against the same seed without them. Each type of people is ranked as at "
         "the start, by wealth, or by income if it owns nothing."

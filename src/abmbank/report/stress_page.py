@@ -10,7 +10,8 @@ from abmbank.report.blocks import Section, Table, settings_table
 from abmbank.report.cascades import Cascade, Cascades
 from abmbank.report.charts import ALONE, BLUE, CONTAGION, GREY, PALE, RED, SKY, Chart, Key, Panel
 from abmbank.report.explorer import ROUNDS, explorer
-from abmbank.report.words import dotted, sentence_case
+from abmbank.report.stress_summary import stress_settings
+from abmbank.report.words import sentence_case
 from abmbank.results.result import Result
 
 UNIT = "the unit of the input"
@@ -35,7 +36,7 @@ def sections(result: Result) -> list[Section]:
         explorer(cascades, None, UNIT, banks),
         *((failures(cascade), cascade_charts.network(cascade, "", UNIT, banks)) if cascades.failures else ()),
     ]
-    settings = dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
+    settings = stress_settings(result)
     return [
         Section("The cascade", story),
         Section("Who loses", [losses(result) if any(result.headline[key] for key in _LOSSES) else "Nothing is lost."]),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abmbank.report.words import counted, listed, money, sentence_case
+from abmbank.report.words import counted, dotted, listed, money, sentence_case
 from abmbank.results.result import Result
 
 
@@ -34,6 +34,11 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
             )
             lines.append(("What if", sentence_case(text)))
     return lines
+
+
+def stress_settings(result: Result) -> dict[str, Any]:
+    """Return a stress test's input files and options, as dotted keys."""
+    return dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
 
 
 def _network(result: Result) -> str:
@@ -72,16 +77,17 @@ def _percent(share: float) -> str:
 
 def _shock(result: Result) -> str:
     options, banks = result.manifest["options"], result.banks
-    shocks = banks.loc[~banks["bank"].isin(options["fail"]), "shock"]
+    forced = banks["bank"].isin(options["fail"])
+    shocks = banks.loc[~forced, "shock"]
     parts = []
     if shocks.any() and shocks.nunique() == 1:
         parts.append(f"Every bank loses {_percent(shocks.iloc[0])} of its assets.")
     elif shocks.any():
         parts.append(f"Assets fall at {counted(int((shocks > 0).sum()), 'bank')}, by up to {_percent(shocks.max())}.")
     if options["fail"]:
-        parts.append(
-            f"Made to fail, with {_percent(options['fail_loss'])} of assets lost: {listed(options['fail'], 5)}."
-        )
+        lost = banks.loc[forced, "shock"].clip(lower=options["fail_loss"])
+        share = " to ".join(dict.fromkeys(map(_percent, (lost.min(), lost.max()))))
+        parts.append(f"Made to fail, with {share} of assets lost: {listed(options['fail'], 5)}.")
     return " ".join(parts) or "None. Give one with --shock or --fail."
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from abmbank.report.cascades import SOUND_BOOKS
 from abmbank.report.words import counted, dotted, listed, number, percent, plural, sentence_case, setting, spaced
 from abmbank.results.result import Result
@@ -37,6 +39,18 @@ def stopped_before_shocks(result: Result) -> bool:
     """Say whether a run ended before any of its shocks was played, so that it tells nothing of their cost."""
     starts = [shock["start"] for shock in result.manifest["scenario"]["shocks"]]
     return bool(starts) and min(starts) >= result.headline["periods"]
+
+
+def why_incomplete(result: Result) -> list[tuple[str, str]]:
+    """Return the line that says why a result is not complete, or no line."""
+    covered = " The figures cover the periods before it." * (result.kind == "run")
+    return [] if result.complete else [("Incomplete", result.manifest["error"] + covered)]
+
+
+def gains(incidence: pd.DataFrame) -> pd.Series:
+    """Return what the shocks add to the consumption and final wealth of each row of `incidence`, in goods."""
+    wealth = (incidence["wealth"] - incidence["wealth_no_shock"]).fillna(0)
+    return incidence["consumption"] - incidence["consumption_no_shock"] + wealth
 
 
 def bank_count(result: Result) -> int:
@@ -78,10 +92,7 @@ def _describe_shock(shock: dict[str, Any], manifest: dict[str, Any]) -> str:
 
 def summarize_run(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what happened, what was lost, who failed, what it cost, and who paid."""
-    story = _Story(result)
-    lines = []
-    if not result.complete:
-        lines.append(("Incomplete", f"{result.manifest['error']} The figures cover the periods before it."))
+    story, lines = _Story(result), why_incomplete(result)
     if story.shocks:
         lines.append(("Shock" if len(story.shocks) == 1 else "Shocks", story.shock()))
     if result.manifest["scenario"].get("aggregate_risk"):
@@ -150,12 +161,12 @@ class _Story:
 
     def who_bore(self) -> str:
         payers, cost = sentence_case(self.result.manifest["economy"]["taxpayers"]), self.headline["public_cost"]
-        text = f"{payers} paid {self._share(cost) if cost else 'nothing'} for failed banks."
+        net = ", net of premiums" * (cost < (1 - 1e-9) * self.headline["deposit_insurance"])
+        text = f"{payers} paid {self._share(cost) if cost else 'nothing'} for failed banks{net}."
         if cost < 0:
             text = f"{payers} paid nothing on net: premiums exceeded the payouts by {self._share(-cost)}."
         if "incidence" in self.result.tables:
-            sums = self.result.incidence.groupby("agent_type", sort=False).sum()
-            change = sums["consumption"] - sums["consumption_no_shock"] + sums["wealth"] - sums["wealth_no_shock"]
+            change = gains(self.result.incidence).groupby(self.result.incidence["agent_type"], sort=False).sum()
             parts = listed(
                 f"{plural(str(name))} {'gained' if gap > 0 else 'lost'} {self._percent(abs(gap))}"
                 for name, gap in change.items()

@@ -37,8 +37,6 @@ def crisis_words(result: Result) -> str:
 
 def summarize_sweep(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was run, and the lowest and highest of each main figure."""
-    if not result.complete:
-        return [("Incomplete", result.manifest["error"])]
     headline, unit = result.headline, period_name(result)
     lines = [("Runs", _runs(result))]
     if mixes_economies(result):

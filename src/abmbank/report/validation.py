@@ -11,14 +11,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from abmbank.report import drawing
 from abmbank.report.blocks import Noted, Opening, Section, Table, Tile
 from abmbank.report.charts import BLUE, GREY, INK, ORANGE, RED, Chart, Key, Panel
-from abmbank.report.words import MISSING, counted, listed, sentence_case, spaced
+from abmbank.report.words import BASES, MISSING, counted, listed, sentence_case, spaced
 
 _STATUSES = {"pass": Key("Passes", BLUE, "dot"), "differs": Key("Differs, for a stated reason", ORANGE, "dot")}
 _STATUSES["fail"] = Key("Fails", RED, "ring")
-_BASES = (
-    "Only independent rows are evidence. Calibrated and fitted rows were matched on purpose, and the tolerance of a "
-    "known row was set knowing the result."
-)
 
 
 def opening(checks: pd.DataFrame, papers: Mapping[str, str]) -> Opening:
@@ -47,7 +43,7 @@ def opening(checks: pd.DataFrame, papers: Mapping[str, str]) -> Opening:
     names = [f"{economy} {name}" for economy, name in failed[["economy", "id"]].itertuples(index=False)]
     notices = [("Failed", f"{listed(names, 8)}.")] if names else []
     subtitle = "Our figures against the papers', and the agents against the reference"
-    return Opening("Validation", subtitle, tiles, [*lines, ("How to read it", _BASES)], notices)
+    return Opening("Validation", subtitle, tiles, [*lines, ("How to read it", BASES)], notices)
 
 
 def sections(checks: pd.DataFrame, studies: pd.DataFrame, papers: Mapping[str, str]) -> list[Section]:

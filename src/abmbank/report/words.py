@@ -7,6 +7,10 @@ from numbers import Integral, Real
 from typing import Any
 
 MISSING = "\N{EN DASH}"
+BASES = (
+    "Only independent rows are evidence. Calibrated and fitted rows were matched on purpose, and the tolerance of a "
+    "known row was set knowing the result."
+)
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -52,7 +56,8 @@ def money(amount: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     """Return "1 bank", "1,000 banks" or, for a mean, "2.5 banks"."""
-    return f"{money(round(count, 2))} {noun if count == 1 else plural(noun)}"
+    text = money(round(count, 2))
+    return f"{text} {noun if text == '1' else plural(noun)}"
 
 
 def plural(noun: str) -> str:
