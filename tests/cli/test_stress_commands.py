@@ -81,3 +81,36 @@ def test_the_cascade_of_a_run(command):
     assert f"bank {bank} failed in round {number}" in command(f"cascade a --bank {bank} --graphml a.graphml")[1]
     assert set(nx.read_graphml("a.graphml")) == set(map(str, abmbank.cascade("a", bank=bank)))
     assert command("cascade a --bank 200")[0] == command("cascade a --period 12")[0] == 2
+
+
+def test_a_run_without_failures_is_said_to_have_none_in_any_period(command):
+    population = {"households": 50, "workers": 50, "investors": 50, "banks": 50}
+    keys = {"population": population, "periods": 3, "policy.haircut": 0.3}
+    assert abmbank.run("haircut-steady-state", set=keys, out="a", report=False).defaults.empty
+    assert command("cascade a")[1].endswith("No bank failed in any other period.")
+    assert command("cascade a --bank 3")[1].endswith("It failed in no other period.")
+
+
+def test_a_failure_filtered_out_of_its_table_is_not_called_a_survival(command, tmp_path):
+    command("stress --banks banks.csv --loans loans.csv --fail A --rule furfine --out a --no-report")
+    file = tmp_path / "a" / "defaults.csv"
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:2]))
+    status, text = command("cascade a --bank C")
+    assert status == 2
+    assert "was written with 3" in text
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reads these paths otherwise")
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("cascade a --graphml . --force", "is a folder"),
+        ("cascade ~no-such-user", "no home folder"),
+        ("stress --example --out ~no-such-user", "no home folder"),
+        pytest.param(f"report {'a' * 300}", "too long", id="a long name"),
+    ],
+)
+def test_a_path_that_cannot_be_used_gets_a_message(command, words, message):
+    status, text = command(words)
+    assert status == 2
+    assert message in text

@@ -57,9 +57,9 @@ def main() -> None:
     try:
         with clean_interrupts():
             app(prog_name="abmbank")
-    except (InputError, SolveError) as error:
+    except (InputError, OSError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(1 if isinstance(error, SolveError) else 2)
     except MemoryError:
         print("Error: the machine ran out of memory. Use a smaller population or network.", file=sys.stderr)
         sys.exit(2)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import abmbank
-from abmbank.errors import InputError
+from abmbank.errors import InputError, user_path
 
 
 def cascade(
@@ -21,11 +21,17 @@ def cascade(
     """Show who failed in which round, and why."""
     from abmbank.experiments.cascade import choose_period, failure_periods, find_bank, rows_of_period, with_cascades
     from abmbank.report.cascade_text import explain, round_by_round
+    from abmbank.report.page import check_tables
     from abmbank.report.words import counted, listed, money
 
-    if graphml is not None and graphml.exists() and not force:
-        raise InputError(f"{graphml} exists. Choose another name, or add --force to replace it.")
+    if graphml is not None:
+        graphml = user_path(graphml)
+        if graphml.is_dir():
+            raise InputError(f"{graphml} is a folder. Give a file, such as {graphml / 'cascade.graphml'}.")
+        if graphml.exists() and not force:
+            raise InputError(f"{graphml} exists. Choose another name, or add --force to replace it.")
     result = with_cascades(folder)
+    check_tables(result)
     name = None if bank is None else find_bank(result, bank)
     period = choose_period(result, period, name)
     defaults = rows_of_period(result.defaults, period)
@@ -56,6 +62,8 @@ def cascade(
     if elsewhere:
         what = "failures, worst first" if name is None else "its failure"
         print(f"\nOther periods with {what}: {listed(elsewhere, 10)}.")
+    elif when:
+        print(f"\n{'No bank failed in any' if name is None else 'It failed in no'} other period.")
     if graphml is not None:
         import networkx as nx
 

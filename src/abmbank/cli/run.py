@@ -30,6 +30,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and save its tables and report."""
     from abmbank.report.summary import summarize_run
+    from abmbank.report.words import counted
     from abmbank.results.folder import new_folder
 
     folder = out or new_folder(Path(scenario).stem)
@@ -44,7 +45,7 @@ def run(
         progress=True,
     )
     keys, economy = result.manifest["scenario"], result.manifest["economy"]
-    length = f"{keys['periods']:,} {economy['period_name']}{'s' * (keys['periods'] > 1)}"
+    length = counted(keys["periods"], economy["period_name"])
     print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")
     print_topics([*summarize_run(result), *whereabouts(folder, not no_report)])
 

@@ -40,6 +40,7 @@ def sweep(
     from abmbank.experiments.sweeps.sweep import carry_out
     from abmbank.progress import show_progress
     from abmbank.report.sweep_summary import summarize_sweep
+    from abmbank.report.words import counted
     from abmbank.results.folder import new_folder
     from abmbank.results.unfinished import find_unfinished
 
@@ -55,7 +56,7 @@ def sweep(
         raise
     for message in result.manifest["warnings"]:
         warnings.warn(message, ModelWarning, stacklevel=1)
-    print(f"{result.manifest['name']}: a sweep of {plan.runs:,} run{'s' * (plan.runs > 1)}\n")
+    print(f"{result.manifest['name']}: a sweep of {counted(plan.runs, 'run')}\n")
     print_topics([*summarize_sweep(result), *whereabouts(folder, not no_report)])
     if result.headline["failed_runs"] == plan.runs:
         raise SolveError(f"Every run failed. {folder / 'runs.csv'} gives the reasons.")

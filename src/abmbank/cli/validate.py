@@ -10,11 +10,6 @@ import typer
 
 import abmbank
 
-_BASES = (
-    "Basis: independent rows are evidence. Calibrated and fitted rows were matched on purpose, and the tolerance of "
-    "a known row was set knowing the result."
-)
-
 
 def validate(
     economy: Annotated[str | None, typer.Argument(help="One economy; by default all four.")] = None,
@@ -44,6 +39,8 @@ def validate(
 
 
 def _print_table(checks: list[dict[str, Any]]) -> None:
+    from abmbank.report.words import BASES
+
     width = max(len(check["id"]) for check in checks)
 
     def line(*cells: str) -> None:
@@ -56,4 +53,4 @@ def _print_table(checks: list[dict[str, Any]]) -> None:
         line(check["economy"], check["id"], *numbers, check["status"], check["basis"])
         if check["status"] != "pass" and check["reason"]:
             print(textwrap.indent(textwrap.fill(check["reason"], 90), " " * 16))
-    print(f"\n{textwrap.fill(_BASES, 100)}\n")
+    print(f"\n{textwrap.fill(BASES, 100)}\n")

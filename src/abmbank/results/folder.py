@@ -13,9 +13,12 @@ from datetime import datetime
 from os import PathLike
 from pathlib import Path
 
-from abmbank.errors import InputError
+from abmbank.errors import InputError, user_path
 from abmbank.results.result import MANIFEST, REPORT, Result
 from abmbank.results.tables import write_table
+
+STAGING = ".abmbank-*.partial"
+"""The names under which files and folders are written, until they are whole."""
 
 
 def new_folder(name: str) -> Path:
@@ -31,14 +34,14 @@ def new_folder(name: str) -> Path:
 
 def check_destination(out: str | PathLike[str], force: bool) -> Path:
     """Refuse, before any work is done, a folder that cannot be written or that already holds files."""
-    path = Path(out).expanduser()
+    path = user_path(out)
     with _plain_errors(path):
-        nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+        nearest = _nearest(path)
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, so results cannot go to {path}. Choose another folder.")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{nearest} cannot be written to. Choose another folder with --out.")
-        if path.exists() and not force and any(not _is_staging(entry) for entry in path.iterdir()):
+        if path.exists() and not force and any(not entry.match(STAGING) for entry in path.iterdir()):
             raise InputError(f"{path} already holds files. Choose another folder, or add --force to replace them.")
     return path
 
@@ -55,8 +58,7 @@ def write_result(
     """
     path = check_destination(out, force)
     page = None if render is None else render(result)
-    nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
-    staging = nearest / f".abmbank-{uuid.uuid4().hex}.partial"
+    staging = _staging_in(_nearest(path))
     try:
         with _plain_errors(path):
             staging.mkdir()
@@ -70,7 +72,7 @@ def write_result(
 
 def replace_file(path: Path, content: str | bytes) -> None:
     """Write one file, so that it holds either its old content or all of the new."""
-    staging = path.with_name(f".abmbank-{uuid.uuid4().hex}.partial")
+    staging = _staging_in(path.parent)
     try:
         with _plain_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -81,8 +83,12 @@ def replace_file(path: Path, content: str | bytes) -> None:
             staging.unlink()
 
 
-def _is_staging(path: Path) -> bool:
-    return path.name.startswith(".abmbank-") and path.suffix == ".partial"
+def _nearest(path: Path) -> Path:
+    return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+
+
+def _staging_in(folder: Path) -> Path:
+    return folder / STAGING.replace("*", uuid.uuid4().hex)
 
 
 def _write_files(result: Result, folder: Path, page: str | None) -> None:

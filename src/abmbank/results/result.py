@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, suggestion, user_path
 from abmbank.results.tables import read_table
 
 FORMAT = 1
@@ -131,7 +131,7 @@ class Result:
 
 def read_result(folder: str | PathLike[str]) -> Result:
     """Open a result folder. Each table is read when first asked for."""
-    path = Path(folder).expanduser()
+    path = user_path(folder)
     path = path.parent if path.name == MANIFEST else path
     if not (path / MANIFEST).is_file():
         problem = f"has no {MANIFEST}" if path.is_dir() else "is not a folder"

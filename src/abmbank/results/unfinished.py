@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abmbank.errors import InputError
-from abmbank.results.folder import check_destination, replace_file, write_result
+from abmbank.results.folder import STAGING, check_destination, replace_file, write_result
 from abmbank.results.journal import DamagedJournal, Journal
 from abmbank.results.result import MANIFEST, REPORT, Result
 
@@ -73,7 +73,7 @@ class UnfinishedFolder:
 
     def tidy(self) -> None:
         """Remove the journal, once it is closed, and whatever an earlier kill left half written."""
-        for staging in self.path.glob(".abmbank-*.partial"):
+        for staging in self.path.glob(STAGING):
             if staging.is_dir():
                 shutil.rmtree(staging)
             else:
