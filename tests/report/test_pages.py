@@ -130,6 +130,13 @@ def test_an_estimated_network_is_called_an_estimate(system):
     assert counts @ (edges[:-1] + 0.5) == result.ensemble["failed"].sum()
 
 
+def test_the_ranking_is_not_said_to_be_on_top_of_the_shock_that_a_reverse_test_finds(awkward):
+    result = abmbank.stress(*abmbank.example_system(), reverse=0.5, importance=True)
+    assert result.importance.equals(abmbank.stress(*abmbank.example_system(), importance=True).importance)
+    assert "on top of" not in words(render_report(result))
+    assert "in turn, on top of the stress" in words((awkward.path / "report.html").read_text(encoding="utf-8"))
+
+
 def test_a_sweep_tables_every_point(grid):
     text = words((grid.path / "report.html").read_text(encoding="utf-8"))
     for row in grid.summary.to_dict("records"):

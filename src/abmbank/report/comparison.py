@@ -35,7 +35,7 @@ LABELS = {
         "failed_by_contagion": "Failures by contagion",
         "shock_loss": "Lost to the shock",
         "markdown": "Lost in fire sales",
-        "liquidation_cost": "Lost in liquidation",
+        "liquidation_cost": "Lost in liquidation or further write-downs",
         "shareholder_loss": "Owners lose",
         "outside_loss": "Outside creditors lose",
         "unpaid": "Unpaid between banks",
@@ -258,7 +258,7 @@ def _cascade_panels(comparison: Comparison) -> list[Panel]:
 
     return [
         Panel("Failures so far", partial(draw, weights=None), "Round", "Banks"),
-        Panel("Assets of the banks failed so far", partial(draw, weights="assets"), "Round", "The unit of the input"),
+        Panel("Own assets of those banks", partial(draw, weights="assets"), "Round", "The unit of the input"),
     ]
 
 

@@ -22,7 +22,7 @@ def notices(result: Result) -> list[tuple[str, str]]:
     if more := warnings[_MOST_WARNINGS:]:
         lines.append(("Warnings", f"manifest.json lists {len(more):,} more."))
     if result.kind == "stress" and (network := result.manifest["network"])["estimated"]:
-        first = f" Failures and losses are those of the first of {network['networks']:,}." * (network["networks"] > 1)
+        first = f" The main figures are those of the first of {network['networks']:,}." * (network["networks"] > 1)
         text = f"It was reconstructed from each bank's totals, and is not data.{first}"
         lines.insert(0, ("The network is an estimate", text))
     return why_incomplete(result) + lines

@@ -10,7 +10,7 @@ from abmbank.report.blocks import Section, Table, settings_table
 from abmbank.report.cascades import Cascade, Cascades
 from abmbank.report.charts import ALONE, BLUE, CONTAGION, GREY, PALE, RED, SKY, Chart, Key, Panel
 from abmbank.report.explorer import ROUNDS, explorer
-from abmbank.report.stress_summary import stress_settings
+from abmbank.report.stress_summary import ranked_under_stress, stress_settings
 from abmbank.report.words import sentence_case
 from abmbank.results.result import Result
 
@@ -110,8 +110,9 @@ def importance(result: Result) -> Chart | None:
         panel("Damage that its failure does", "damage", _AMOUNT, BLUE),
         panel("How often it is brought down", "brought_down", "Banks whose failure fails it", CONTAGION),
     ]
+    when = "on top of the stress" if ranked_under_stress(result) else "with no other shock"
     caption = (
-        "Each bank is made to fail in turn, on top of the stress. Damage is what that adds to the losses of other "
+        f"Each bank is made to fail in turn, {when}. Damage is what that adds to the losses of other "
         f"banks' owners and outside creditors.{_means(result)}"
     )
     return Chart("importance", "Failing each bank in turn", panels, caption=caption, wide=True)

@@ -41,6 +41,12 @@ def stress_settings(result: Result) -> dict[str, Any]:
     return dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
 
 
+def ranked_under_stress(result: Result) -> bool:
+    """Say whether `importance` was measured on top of a shock. The one that a reverse test finds plays no part."""
+    shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
+    return bool(shocked or result.manifest["options"]["fail"])
+
+
 def _network(result: Result) -> str:
     network, options, headline = result.manifest["network"], result.manifest["options"], result.headline
     size = f"{counted(headline['banks'], 'bank')} and {counted(headline['loans'], 'loan')}"
@@ -144,9 +150,7 @@ def _reverse(result: Result) -> str:
 
 
 def _importance(result: Result, note: str) -> list[tuple[str, str]]:
-    table, options = result.importance, result.manifest["options"]
-    shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
-    on_top = bool(shocked or options["fail"])
+    table, on_top = result.importance, ranked_under_stress(result)
     note = ", each on top of the shock above" * on_top + note
     none = "On top of the shock above, no bank's failure" if on_top else "No bank's failure"
     harmful = [
