@@ -10,7 +10,7 @@ from typing import Any
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.banks import check_forced_failures, read_layout
 from abmbank.economies.memory import check_memory
-from abmbank.errors import InputError, ModelWarning, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion, user_path
 from abmbank.interbank.network import Network
 from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.scenario.checking import check
@@ -71,7 +71,7 @@ def _read(source: Source) -> tuple[dict[str, Any], str]:
     if isinstance(interbank := keys.get("interbank"), dict):
         for key in FILE_KEYS:
             if isinstance(name := interbank.get(key), str) and name not in TOPOLOGIES and "." in name:
-                interbank[key] = str(path.parent / Path(name).expanduser())
+                interbank[key] = str(path.parent / user_path(name))
     return keys, str(source)
 
 

@@ -19,7 +19,7 @@ from platformdirs import user_cache_path
 
 from abmbank import progress
 from abmbank.arrays import Array
-from abmbank.errors import ModelWarning
+from abmbank.errors import ModelWarning, user_path
 
 Arrays = dict[str, Array]
 
@@ -29,7 +29,7 @@ _SEAL = "_seal"
 def cache_folder() -> Path:
     """Return the folder named by ABMBANK_CACHE, or else the user's cache folder."""
     setting = os.environ.get("ABMBANK_CACHE")
-    return Path(setting).expanduser() if setting else user_cache_path("abmbank", appauthor=False)
+    return user_path(setting) if setting else user_cache_path("abmbank", appauthor=False)
 
 
 def cached(name: str, key: Mapping[str, object], solve: Callable[[], Arrays]) -> Arrays:
