@@ -178,9 +178,13 @@ def test_the_warnings_of_a_run_that_fails_reach_its_caller():
         (lambda result: abmbank.write_report(result.aggregates, "out.html"), "source is a DataFrame"),
         (lambda result: abmbank.write_report(result, True), "out is a bool"),
         (lambda result: abmbank.compare(result, result, names="ab"), "Give a list"),
+        (lambda _: abmbank.run("~no-such-user/mine.toml"), "no home folder"),
+        (lambda _: abmbank.stress("~no-such-user/banks.csv"), "no home folder"),
+        (lambda _: abmbank.reconstruct("~no-such-user/banks.csv"), "no home folder"),
+        (lambda result: abmbank.write_report(result, "~no-such-user/out.html"), "no home folder"),
     ],
 )
-def test_arguments_of_the_wrong_type_are_refused(crisis, monkeypatch, tmp_path, call, message):
+def test_unusable_arguments_are_refused(crisis, monkeypatch, tmp_path, call, message):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(abmbank.InputError, match=message):
         call(crisis)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abmbank.economies.arguments import check_kind
-from abmbank.errors import InputError
+from abmbank.errors import InputError, user_path
 from abmbank.experiments.saving import load
 from abmbank.report import comparison, page
 from abmbank.report.blocks import SIGNATURE, Opening, Section, page_html
@@ -100,7 +100,7 @@ def check_report_file(out: str | PathLike[str], force: bool) -> Path:
     """Refuse, before any work is done, a place where a report cannot go or would replace something else."""
     if not isinstance(out, str | PathLike):
         raise InputError(f"out is a {type(out).__name__}. Give a file name, such as 'report.html'.")
-    path = Path(out).expanduser()
+    path = user_path(out)
     try:
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         if path.is_dir():

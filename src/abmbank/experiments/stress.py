@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from abmbank.economies.arguments import check_number
-from abmbank.errors import InputError
+from abmbank.errors import InputError, user_path
 from abmbank.experiments.saving import ShownResult, noted_warnings, save
 from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, own_shocks, reading, whole
 from abmbank.experiments.stress_tables import Study
@@ -121,7 +121,7 @@ def stress(
     )
     said = reading(decimal, encoding, columns)
     sources = {"banks": banks, "loans": loans}
-    paths = {what: Path(source).expanduser() for what, source in sources.items() if isinstance(source, str | PathLike)}
+    paths = {what: user_path(source) for what, source in sources.items() if isinstance(source, str | PathLike)}
     if out is not None:
         _spare_inputs(check_destination(out, force=True), paths.values())
         check_destination(out, force)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Bools, Floats
-from abmbank.errors import InputError
+from abmbank.errors import InputError, user_path
 from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Books, Links
 from abmbank.interbank.loan_tables import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
@@ -162,7 +162,7 @@ def _open(source: Source, what: str, limit: int, reading: Reading, fit: Callable
 
 def _as_table(source: Source, what: str) -> Path | pd.DataFrame:
     if isinstance(source, str | os.PathLike):
-        return Path(source).expanduser()
+        return user_path(source)
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, np.ndarray) and source.ndim == 2:

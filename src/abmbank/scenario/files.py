@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, suggestion, user_path
 
 MAX_BYTES = 1_000_000
 FILE_KEYS = ("topology", "banks")
@@ -28,7 +28,7 @@ def scenarios() -> dict[str, str]:
 
 def locate(source: str | PathLike[str]) -> Path:
     """Return the file that `source` names: an existing file if there is one, else a bundled scenario."""
-    path, known = Path(source).expanduser(), bundled()
+    path, known = user_path(source), bundled()
     try:
         if path.is_file():
             return path
