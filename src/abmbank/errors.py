@@ -26,7 +26,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def user_path(path: str | PathLike[str]) -> Path:
-    """Return a path with its `~` expanded, or raise an `InputError` if that names no home folder."""
+    """Return a path with its `~` expanded, or raise an `InputError` if it cannot be a path."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"Give the path of a file or folder, as text or a Path, not {type(path).__name__}.")
+    if "\0" in str(path):
+        raise InputError(f"The path {str(path)!r} holds a NUL character. Remove it.")
     try:
         return Path(path).expanduser()
     except RuntimeError:

@@ -174,6 +174,13 @@ def test_the_warnings_of_a_run_that_fails_reach_its_caller():
     [
         (lambda _: abmbank.run("banking-crisis", set=["periods=12"]), "set must map"),
         (lambda _: abmbank.run("banking-crisis", agents=[Household]), "agents must map"),
+        (lambda _: abmbank.run("banking-crisis", agents={Household: [[0], [1, 2]]}), "must be whole numbers"),
+        (lambda _: abmbank.run("banking-crisis", out=True), "not bool"),
+        (lambda _: abmbank.run("banking\0crisis"), "NUL"),
+        (lambda _: abmbank.run({"economy": "haircut", "interbank": {"topology": "a\0.csv"}}), "topology"),
+        (lambda _: abmbank.load(5), "path of a file"),
+        (lambda result: abmbank.cascade(result.defaults), "not DataFrame"),
+        (lambda _: abmbank.validate(np.array(["haircut", "buffer"])), "must be one of"),
         (lambda result: abmbank.save(result.aggregates, "out"), "result is a DataFrame"),
         (lambda result: abmbank.write_report(result.aggregates, "out.html"), "source is a DataFrame"),
         (lambda result: abmbank.write_report(result, True), "out is a bool"),
@@ -189,6 +196,16 @@ def test_unusable_arguments_are_refused(crisis, monkeypatch, tmp_path, call, mes
     with pytest.raises(abmbank.InputError, match=message):
         call(crisis)
     assert not any(tmp_path.iterdir())
+
+
+def test_every_run_warns_of_its_network_file_and_keeps_the_warning(tmp_path):
+    (tmp_path / "loans.csv").write_text("lender,borrower,amount\nÉté,B,1\nB,C,2\nC,Été,3\n", encoding="cp1252")
+    keys = {"periods": 2, "population.households": 10, "interbank.topology": tmp_path / "loans.csv"}
+    for _ in range(2):
+        with pytest.warns(abmbank.ModelWarning, match="Windows-1252") as caught:
+            result = abmbank.run("haircut-steady-state", set=keys)
+        assert result.manifest["warnings"] == [str(item.message) for item in caught]
+        assert len(caught) == 1
 
 
 def test_a_run_with_no_equilibrium_keeps_its_finished_periods(tmp_path):

@@ -112,6 +112,17 @@ def test_importance_by_hand(chain):
     assert_allclose(table["damage"], [4, 2, 0, 0])
 
 
+def test_a_bank_that_pays_as_before_does_no_damage_at_all():
+    rng = np.random.default_rng(0)
+    banks = pd.DataFrame({"bank": range(40), "total_assets": 100, "equity": rng.uniform(1, 5, 40)})
+    loans = rng.lognormal(0, 1, (40, 40)) * (rng.random((40, 40)) < 0.2) * (1 - np.eye(40))
+    loans[:, :20] = 0  # These owe no other bank.
+    table = abmbank.importance(banks, loans, shock=0.03, alpha=0.9)
+    damage = table["damage"].set_axis(table["bank"].astype(int)).sort_index()
+    assert (damage[:20] == 0).all()
+    assert (damage[20:] > 0).all()
+
+
 def test_importance_is_the_same_on_two_threads(monkeypatch):
     monkeypatch.setattr("abmbank.threads.cores", lambda: 2)
     rng = np.random.default_rng(0)

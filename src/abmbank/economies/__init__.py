@@ -14,7 +14,7 @@ ECONOMIES = ("haircut", "shortfall", "buffer", "intermediary")
 
 def get_economy(name: object) -> "Economy[Any]":
     """Return the economy of this name, importing it on first use."""
-    if name not in ECONOMIES:
+    if not isinstance(name, str) or name not in ECONOMIES:
         raise InputError(
             f"economy is {name!r}, but must be one of {', '.join(ECONOMIES)}.{suggestion(str(name), ECONOMIES)}"
         )

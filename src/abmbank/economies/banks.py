@@ -1,14 +1,15 @@
 """Who the banks are: their sizes, names and network, and which of them a shock forces to fail."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from abmbank.arrays import Array, Bools, Floats
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.network import Network
 from abmbank.interbank.topologies import build_network
 from abmbank.population.draws import Streams
@@ -18,10 +19,11 @@ from abmbank.scenario.schema import Interbank, Scenario
 
 @dataclass(frozen=True)
 class Layout:
-    """The banks' base sizes, which sum to 1, and the network between them."""
+    """The banks' base sizes, which sum to 1, and the network between them. `cautions` are about a user's files."""
 
     sizes: Floats
     network: Network
+    cautions: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> Array | None:
@@ -48,15 +50,20 @@ def read_layout(interbank: Interbank) -> Layout:
             raise InputError(f"interbank.{key} names the file {path}, which does not exist.")
     stamps = tuple((path.resolve(), path.stat().st_mtime_ns, path.stat().st_size) for path in paths)
     layout = _read_layout(paths[0], paths[1] if len(paths) > 1 else None, stamps)
-    return Layout(layout.sizes.copy(), layout.network)
+    return replace(layout, sizes=layout.sizes.copy())
 
 
 @lru_cache(maxsize=2)
 def _read_layout(loans: Path, banks: Path | None, stamps: object) -> Layout:
     from abmbank.interbank.readers import read_network
 
-    network, sizes = read_network(loans, banks)
-    return Layout(sizes, network)
+    with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+        try:
+            network, sizes = read_network(loans, banks)
+        except InputError as error:
+            # A caution often explains the error that follows it.
+            raise InputError(" ".join([str(error), *(str(item.message) for item in caught)])) from None
+    return Layout(sizes, network, tuple(str(item.message) for item in caught if item.category is ModelWarning))
 
 
 def check_forced_failures(settings: Scenario, names: Sequence[str] | Array | None) -> None:

@@ -48,7 +48,10 @@ def load_scenario(
     settings: Scenario = check(schema, keys, origin)
     try:
         if network is None and settings.interbank.from_file:
-            network = read_layout(settings.interbank).network
+            layout = read_layout(settings.interbank)
+            network = layout.network
+            for caution in layout.cautions:
+                warnings.warn(caution, ModelWarning, stacklevel=1)
         if network is not None:
             settings = check(schema, apply_overrides(keys, {"population.banks": network.size}), origin)
         check_forced_failures(settings, None if network is None else network.names)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from abmbank.economies import get_economy
+from abmbank.economies.banks import read_layout
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
 from abmbank.experiments import playing, recording
@@ -69,9 +70,10 @@ def run(
     settings = load_scenario(scenario, with_seed(set, seed))
     if out is not None:
         check_destination(out, force)
+    cautions = read_layout(settings.interbank).cautions if settings.interbank.from_file else ()
     with noted_warnings() as noted, use_threads(threads), show_progress(progress):
         result = _simulate(settings, agents)
-    result.manifest["warnings"] = noted
+    result.manifest["warnings"] = [*cautions, *noted]
     if out is not None:
         save(result, out, report=report, force=force)
     if not result.complete:

@@ -8,6 +8,7 @@ import numpy as np
 
 from abmbank.arrays import Floats, Table
 from abmbank.interbank.contagion import Stress, shareholder_loss
+from abmbank.interbank.rounds import TIE
 from abmbank.interbank.settlement import Settlement
 from abmbank.interbank.system import BankingSystem
 from abmbank.threads import over_chunks
@@ -27,6 +28,7 @@ def importance(system: BankingSystem, stress: Stress, advance: Callable[[], None
     size = len(system.names)
     baseline = stress.apply(system)
     borne, standing = _borne(baseline), baseline.default_round < 0
+    rounding = TIE * (system.books.assets + system.books.cash + system.lending)
     damage, failures, brought_down = np.zeros(size), np.zeros(size, np.int64), np.zeros(size, np.int64)
 
     def fail_each(rows: slice) -> Floats:
@@ -34,6 +36,7 @@ def importance(system: BankingSystem, stress: Stress, advance: Callable[[], None
         for bank in range(rows.start, rows.stop):
             outcome = replace(stress, fail=stress.fail | (np.arange(size) == bank)).apply(system)
             added, fallen = _borne(outcome) - borne, standing & (outcome.default_round >= 0)
+            added[np.abs(added) <= rounding] = 0.0
             added[bank], fallen[bank] = 0.0, False
             damage[bank], failures[bank] = max(added.sum(), 0.0), fallen.sum()
             count += fallen

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
 import mesa
@@ -71,6 +71,14 @@ def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, h
         bounds = f" from {low:.6g}" * (low > -math.inf) + f" up to {high:.6g}" * (high < math.inf)
         raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be a finite number{bounds}.")
     return float(answer)
+
+
+def ask_whether(agent: RowAgent, rule: str, *arguments: float) -> bool:
+    """Call a rule that a user may have overridden, and refuse any answer but True or False."""
+    answer = getattr(agent, rule)(*map(float, arguments))
+    if not isinstance(answer, bool | np.bool_):
+        raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be True or False.")
+    return bool(answer)
 
 
 A = TypeVar("A", bound=RowAgent)
@@ -172,13 +180,13 @@ class Population(Generic[A]):
 
     def assign(self, classes: Mapping[type[A], Any]) -> None:
         """Give users' subclasses to some rows: to a list of rows, or to a share spread evenly over the sizes."""
-        for agent_class, where in sorted(classes.items(), key=lambda item: np.ndim(item[1]) == 0):
+        for agent_class, where in sorted(classes.items(), key=lambda item: not np.iterable(item[1])):
             for row in self._rows(agent_class.__name__, where).tolist():
                 if self._custom.setdefault(row, agent_class) is not agent_class:
                     raise InputError(f"agents: {self.name} {row} is given two classes; give each row one.")
 
     def _rows(self, label: str, where: Any) -> Ints:
-        if np.ndim(where) == 0:
+        if not np.iterable(where):
             if not isinstance(where, int | float | np.number) or not 0 <= where <= 1:
                 raise InputError(f"agents: {label} has {where!r}; give a share from 0 to 1, or a list of rows.")
             free = np.setdiff1d(np.arange(self._size), list(self._custom))
@@ -190,8 +198,8 @@ class Population(Generic[A]):
                 raise InputError(f"agents: the shares given for {self.name} add up to more than 1.")
             count = min(count, len(free))
             return free.take(evenly_spaced(count, len(free)))
-        rows = np.asarray(where)
-        if len(rows) and (rows.ndim > 1 or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
+        rows = np.array([row if isinstance(row, Integral) else None for row in where])
+        if len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
             raise InputError(f"agents: the rows of {label} must be whole numbers from 0 to {self._size - 1}.")
         return rows
 

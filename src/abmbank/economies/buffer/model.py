@@ -23,7 +23,7 @@ from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
-from abmbank.population.agents import ask
+from abmbank.population.agents import ask, ask_whether
 from abmbank.population.sizes import column_total, lognormal_sizes
 from abmbank.threads import over_chunks
 
@@ -237,10 +237,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         safe_value, risky_value = 1 - now.safe_discount, 1 - now.risky_discount
         self.banks.store(gambling=rules.gambles(safe_value, risky_value))
         for bank in self.banks.overriding("gambles"):
-            choice = bank.gambles(safe_value, risky_value)
-            if not isinstance(choice, bool | np.bool_):
-                raise InputError(f"{bank!r}.gambles returned {choice!r}; it must be True or False.")
-            bank.gambling = choice
+            bank.gambling = ask_whether(bank, "gambles", safe_value, risky_value)
 
     def _risky_shares(self) -> Floats:
         p = self.settings.parameters

@@ -7,8 +7,8 @@ from abmbank.economies.intermediary import chain, rules
 from abmbank.economies.intermediary.agents import Firm
 from abmbank.economies.intermediary.parameters import Constants
 from abmbank.economies.intermediary.year import Draws, Year
-from abmbank.errors import InputError, SolveError
-from abmbank.population.agents import Population, ask
+from abmbank.errors import SolveError
+from abmbank.population.agents import Population, ask, ask_whether
 from abmbank.population.sizes import column_total
 from abmbank.threads import over_chunks
 
@@ -29,10 +29,7 @@ def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned:
         firm.productivity = ask(firm, "realize_productivity", scores[firm.row], low=0)
         firm.defaulted = rules.firm_defaults(firm.productivity, threshold)
     for firm in firms.overriding("defaults"):
-        choice = firm.defaults(firm.productivity, threshold)
-        if not isinstance(choice, bool | np.bool_):
-            raise InputError(f"{firm!r}.defaults returned {choice!r}; it must be True or False.")
-        firm.defaulted = choice
+        firm.defaulted = ask_whether(firm, "defaults", firm.productivity, threshold)
 
     def add_up(rows: slice) -> tuple[float, ...]:
         output[rows] = capital[rows] * productivity[rows] * (planned.output / planned.capital)

@@ -9,7 +9,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abmbank.economies.banks import read_layout
 from abmbank.economies.economy import Row
 from abmbank.economies.loading import load_scenario
 from abmbank.errors import InputError, ModelWarning, SolveError
@@ -86,17 +85,14 @@ class _Player:
         return Outcome(point, seed, statistics, paths, warning=warning or None)
 
     def _settings(self, point: int) -> Scenario:
-        """Return a point's scenario, with its files read. The plan has warned of them, and a run must not again."""
-        started = time.perf_counter()
-        with warnings.catch_warnings(action="ignore", category=ModelWarning):
-            if point not in self._checked:
-                keys = self._scenarios[point]
-                names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
-                here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
+        if point not in self._checked:
+            started, keys = time.perf_counter(), self._scenarios[point]
+            names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
+            here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
+            # The plan has warned of the files, and a run must not again.
+            with warnings.catch_warnings(action="ignore", category=ModelWarning):
                 self._checked[point] = load_scenario(keys, here)
-            elif self._checked[point].interbank.from_file:
-                read_layout(self._checked[point].interbank)  # Only the last few are remembered.
-        self.reading += time.perf_counter() - started
+            self.reading += time.perf_counter() - started
         return self._checked[point]
 
     def _no_shock_rows(self, settings: Scenario) -> list[Row] | None:
