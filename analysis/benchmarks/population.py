@@ -16,7 +16,7 @@ from abmbank.economies.haircut import HaircutModel, Household
 
 POPULATION = {"households": 4_750_000, "workers": 4_750_000, "investors": 479_000, "banks": 10_000}
 AGENTS = 10_000_000  # with 10,000 loan-financed and 1,000 bond-financed firms
-SHORT, LONG, REPEATS = 5, 205, 5
+SHORT, LONG, REPEATS, PAIRS = 5, 205, 3, 11
 
 
 class PlainAgent(mesa.Agent):
@@ -61,14 +61,13 @@ def run(periods, threads, agents=None):
     return abmbank.run("haircut-steady-state", set=keys, threads=threads, agents=agents)
 
 
-def period_times(*cases):
-    """Return each case's seconds per period: a long run less a short one, so that the set-up drops out.
+def period(*case):
+    """Return the seconds per period: a long run less a short one, so that the set-up drops out.
 
-    The cases take turns, so that a slow minute of the machine falls on all of them.
+    An untimed run comes first. Otherwise only the short one would pay for memory that is new to the process.
     """
-    runs = [[partial(run, length, *case) for length in (SHORT, LONG)] for case in cases]
-    times = np.median([[[seconds(work) for work in pair] for pair in runs] for _ in range(REPEATS)], axis=0)
-    return (times[:, 1] - times[:, 0]) / (LONG - SHORT)
+    _, short, long = (seconds(partial(run, length, *case)) for length in (SHORT, SHORT, LONG))
+    return (long - short) / (LONG - SHORT)
 
 
 def bare_period():
@@ -98,14 +97,20 @@ def main():
     one, two = run(SHORT, 1), run(SHORT, 2)
     identical = all(table.equals(two.tables[name]) for name, table in one.tables.items())
     del one, two
-    single, double, custom = period_times((1,), (2,), (1, {OwnHousehold: [0]}))
+    # The two take turns, so that a slow minute of the machine falls on both.
+    pairs = np.array([(period(1), period(2)) for _ in range(PAIRS)])
+    single, gains = np.median(pairs[:, 0]), pairs[:, 0] / pairs[:, 1]
+    custom = np.median([period(1, {OwnHousehold: [0]}) for _ in range(REPEATS)])
     bare, (shuffled, ordered) = bare_period(), plain_agent()
     each = single / AGENTS
     print(f"A period of {AGENTS:,} agents, one thread: {1e3 * single:.1f} ms, {1e9 * each:.2f} ns an agent")
     for name, plain in ("shuffle_do", shuffled), ("do", ordered):
         print(f"  plain Mesa, {name}: {1e9 * plain:.0f} ns an agent, {plain / each:.0f} times ours (goal: 50, aim 100)")
     print(f"  bare numba pass: {1e3 * bare:.1f} ms; ours is {single / bare:.1f} times that (aim: 5 or less)")
-    print(f"  two threads: {single / double:.2f} times as fast (goal: 1.5); identical tables: {identical}")
+    print(
+        f"  two threads: {np.median(gains):.2f} times as fast (goal: 1.5), the median of {PAIRS} pairs from "
+        f"{gains.min():.2f} to {gains.max():.2f}; identical tables: {identical}"
+    )
     print(f"  with an agent of a user's class: {1e3 * custom:.1f} ms, {custom / bare:.1f} times the bare pass")
     for periods, peak in memory.items():
         print(f"Peak memory over {periods} periods: {peak:.2f} GiB (goal: 1.5, whatever the length)")

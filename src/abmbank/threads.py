@@ -22,6 +22,8 @@ _Job = tuple[list[Any], int, Callable[[], Any]]
 
 CHUNK = 1 << 19
 """Rows per chunk: enough work that threads seldom wait for the interpreter lock."""
+NUMPY_CHUNK = 1 << 17
+"""The same for numpy expressions, whose intermediate arrays should stay in the cache."""
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from abmbank.arrays import Floats, Ints
 from abmbank.compiled import kernel
-from abmbank.threads import over_chunks
+from abmbank.threads import NUMPY_CHUNK, over_chunks
 
 LANES = 128
 """Kernels keep this many running sums side by side, so that they vectorize in a fixed order of addition."""
@@ -23,7 +23,7 @@ def lognormal_sizes(count: int, sigma: float, total: float = 1.0) -> Floats:
         sizes[rows] = np.exp(-sigma * ndtri((np.arange(rows.start, rows.stop) + 0.5) / count))
         return float(sizes[rows].sum())
 
-    sizes *= total / sum(over_chunks(fill, count))
+    sizes *= total / sum(over_chunks(fill, count, NUMPY_CHUNK))
     return sizes
 
 

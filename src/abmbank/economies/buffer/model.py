@@ -25,7 +25,7 @@ from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask, ask_whether
 from abmbank.population.sizes import column_total, lognormal_sizes
-from abmbank.threads import over_chunks
+from abmbank.threads import NUMPY_CHUNK, over_chunks
 
 PRICE_TOLERANCE = 1e-12
 """Prices and liquidation costs agree when the costs move by less than this share of output."""
@@ -265,7 +265,7 @@ class BufferModel(EconomyModel[BufferScenario]):
             consumption[rows] = share[rows] * shared + returns - wealth[rows]
             return float(consumption[rows].sum())
 
-        return sum(over_chunks(budget, len(share)))
+        return sum(over_chunks(budget, len(share), NUMPY_CHUNK))
 
     def _warn_if_far(self, now: Any) -> None:
         distance = max(abs(now.capital / self.solution.steady["capital"] - 1), abs(now.capital_price - 1))

@@ -10,7 +10,7 @@ from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.errors import SolveError
 from abmbank.population.agents import Population, ask, ask_whether
 from abmbank.population.sizes import column_total
-from abmbank.threads import over_chunks
+from abmbank.threads import NUMPY_CHUNK, over_chunks
 
 
 def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned: Year) -> Draws:
@@ -24,7 +24,7 @@ def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned:
         productivity[rows] = chain.productivity(quantiles, scores[rows])
         defaulted[rows] = rules.firm_defaults(productivity[rows], threshold)
 
-    over_chunks(draw, len(firms))
+    over_chunks(draw, len(firms), NUMPY_CHUNK)
     for firm in firms.overriding("realize_productivity"):
         firm.productivity = ask(firm, "realize_productivity", scores[firm.row], low=0)
         firm.defaulted = rules.firm_defaults(firm.productivity, threshold)
@@ -36,7 +36,7 @@ def produce(firms: Population[Firm], scores: Floats, dispersion: float, planned:
         gone = rows.start + np.flatnonzero(defaulted[rows])
         return output[rows].sum(), output[gone].sum(), capital[gone].sum(), len(gone)
 
-    made, made_in_default, seized, count = np.sum(over_chunks(add_up, len(firms)), axis=0).tolist()
+    made, made_in_default, seized, count = np.sum(over_chunks(add_up, len(firms), NUMPY_CHUNK), axis=0).tolist()
     return Draws(
         wages=planned.wages,
         survival=1 - seized / planned.capital,
@@ -62,7 +62,7 @@ def reinvest(firms: Population[Firm], p: Constants, year: Year, mean_output: flo
         net_worth[rows] = np.where(defaulted[rows], entry, worth * capital[rows] / year.capital)
         return float(net_worth[rows].min())
 
-    if min(over_chunks(value, len(firms))) < 0:
+    if min(over_chunks(value, len(firms), NUMPY_CHUNK)) < 0:
         raise SolveError("a firm that has not defaulted has negative net worth.")
     total = column_total(net_worth)
     equity = year.capital_price * year.next_capital - year.bond_price * year.next_bonds
@@ -72,4 +72,4 @@ def reinvest(firms: Population[Firm], p: Constants, year: Year, mean_output: flo
         capital[rows], firms["bonds"][rows] = share * year.next_capital, share * year.next_bonds
         firms["dividend"][rows] = net_worth[rows] - share * equity - entry * defaulted[rows]
 
-    over_chunks(invest, len(firms))
+    over_chunks(invest, len(firms), NUMPY_CHUNK)
