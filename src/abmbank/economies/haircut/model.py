@@ -286,4 +286,4 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             "deviating_share": deviating,
             "macro_state": self.conditions.macro_state,
         }
-        return row, float(np.abs(gaps).max())
+        return row, float(max(map(abs, gaps)))

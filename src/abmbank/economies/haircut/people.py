@@ -1,5 +1,6 @@
 """The end of a period for households, investors and workers: income, consumption and saving."""
 
+import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import NamedTuple
@@ -51,7 +52,7 @@ class People:
         self._model, self._counts = model, model.settings.population
         self._households, self._investors, self._workers = households, investors, workers
         self._capital: tuple[float, float] | None = None
-        self._labour: Floats | None = None
+        self._labour: tuple[float, float] | None = None
 
     def capital(self) -> tuple[float, float]:
         """Return the households' and the investors' capital at the start of the period."""
@@ -107,12 +108,7 @@ class People:
         workers = self._workers
         efficiency, sector, consumption = workers["efficiency"], workers["in_loan_sector"], workers["consumption"]
         if self._labour is None or not self._model.sealed:
-            parts = over_chunks(lambda rows: kernels.labour_by_sector(efficiency[rows], sector[rows]), len(workers))
-            self._labour = sum(parts, np.zeros(2))
-        if not np.isfinite(self._labour).all():
-            workers.checked("efficiency")
-        if not self._labour.min() > 0:
-            raise SolveError("each sector needs some workers.")
+            self._labour = self._count_labour()
         pay_loan, pay_bond = income_loan / self._labour[0], income_bond / self._labour[1]
 
         def work(rows: slice) -> Totals:
@@ -121,6 +117,16 @@ class People:
                 return Totals(kernels.consume_wages(*columns, reader, pay_loan, pay_bond, tax_rate))
 
         return Step(work, len(workers))
+
+    def _count_labour(self) -> tuple[float, float]:
+        efficiency, sector = self._workers["efficiency"], self._workers["in_loan_sector"]
+        parts = over_chunks(lambda rows: kernels.labour_by_sector(efficiency[rows], sector[rows]), len(sector))
+        loan, bond = sum(parts, np.zeros(2)).tolist()
+        if not math.isfinite(loan + bond):
+            self._workers.checked("efficiency")
+        if not (loan > 0 and bond > 0):
+            raise SolveError("each sector needs some workers.")
+        return loan, bond
 
     def end_period(self, capital: float, *steps: list[Totals]) -> Row:
         """Add up the households', investors' and workers' steps, which began with `capital`. Then replace leavers."""
