@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
-
-import abmbank
+from whole_sweep import whole_sweep
 
 KEY = "policy.requirement"
 
@@ -61,19 +60,9 @@ OUTCOMES = {
 
 def sweep(experiment, folder):
     """Return the experiment's runs."""
-    result = abmbank.sweep(
-        experiment.scenario,
-        {KEY: experiment.requirements},
-        seeds=experiment.seeds,
-        set=experiment.changes,
-        out=folder,
-        report=False,
-        force=True,
-        progress=True,
+    return whole_sweep(
+        experiment.scenario, {KEY: experiment.requirements}, experiment.seeds, experiment.changes, folder
     )
-    if result.headline["failed_runs"]:
-        raise SystemExit(f"Some runs failed, which would bias the study. See {folder / 'runs.csv'}.")
-    return result
 
 
 def outcomes(experiment, result):

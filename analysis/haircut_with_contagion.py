@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
+from whole_sweep import whole_sweep
 
 import abmbank
 from abmbank.economies.haircut import calibrate, equilibrium
@@ -30,19 +31,7 @@ def sweep(folder, haircuts, seeds, changes):
     vary = dict(zip(NETWORK, (list(TOPOLOGIES), IMPACTS), strict=True)) | {"policy.haircut": f"{PAPER},{haircuts}"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*Lemma 3", abmbank.ModelWarning)
-        result = abmbank.sweep(
-            "banking-crisis",
-            vary,
-            seeds=seeds,
-            set=FEW_PEOPLE | changes,
-            out=folder,
-            report=False,
-            force=True,
-            progress=True,
-        )
-    if result.headline["failed_runs"]:
-        raise SystemExit(f"Some runs failed, which would bias the study. See {folder / 'runs.csv'}.")
-    return result.runs
+        return whole_sweep("banking-crisis", vary, seeds, FEW_PEOPLE | changes, folder).runs
 
 
 def gains(runs, outcome):

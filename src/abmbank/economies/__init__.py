@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any, cast
 
-from abmbank.errors import InputError, suggestion
+from abmbank.economies.arguments import check_choice
 
 if TYPE_CHECKING:
     from abmbank.economies.economy import Economy
@@ -14,8 +14,5 @@ ECONOMIES = ("haircut", "shortfall", "buffer", "intermediary")
 
 def get_economy(name: object) -> "Economy[Any]":
     """Return the economy of this name, importing it on first use."""
-    if not isinstance(name, str) or name not in ECONOMIES:
-        raise InputError(
-            f"economy is {name!r}, but must be one of {', '.join(ECONOMIES)}.{suggestion(str(name), ECONOMIES)}"
-        )
+    check_choice("economy", name, ECONOMIES)
     return cast("Economy[Any]", importlib.import_module(f"{__name__}.{name}").ECONOMY)

@@ -1,4 +1,4 @@
-"""Checks on the arguments of the functions that give each paper's representative-agent results."""
+"""Checks on the arguments of public functions."""
 
 import math
 from collections.abc import Collection
@@ -7,11 +7,12 @@ from numbers import Integral, Real
 from abmbank.errors import InputError, suggestion
 
 
-def check_count(name: str, count: object, least: int = 1, most: float = math.inf) -> None:
-    """Refuse anything but a whole number in the range."""
+def check_count(name: str, count: object, least: int = 1, most: float = math.inf) -> int:
+    """Return a whole number in the range as an `int`, and refuse anything else."""
     if isinstance(count, bool) or not (isinstance(count, Integral) and least <= int(count) <= most):
         span = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
         raise InputError(f"{name} is {_shown(count)}, but must be a whole number {span}.")
+    return int(count)
 
 
 def check_number(name: str, number: object) -> None:
@@ -24,6 +25,11 @@ def check_kind(name: str, value: object, kind: type, wanted: str = "") -> None:
     """Refuse a value of another class. `wanted` says what to give; by default, a call of the class."""
     if not isinstance(value, kind):
         raise InputError(f"{name} is {_shown(value)}. Give {wanted or f'{kind.__name__}(...)'}.")
+
+
+def check_solution(name: str, value: object, kind: type) -> None:
+    """Refuse anything but a solution of the economy whose class is `kind`."""
+    check_kind(name, value, kind, "what this economy's solve(...) returns")
 
 
 def check_choice(name: str, value: object, known: Collection[str]) -> None:

@@ -5,8 +5,9 @@ from os import PathLike
 
 import pandas as pd
 
+from abmbank.economies.arguments import check_count
 from abmbank.errors import InputError
-from abmbank.experiments.stress_options import bank_names, whole
+from abmbank.experiments.stress_options import bank_names
 from abmbank.interbank.cascade import Cascade, cascade_graph, causes
 from abmbank.interbank.loan_tables import nearest_bank
 from abmbank.interbank.tables import shown
@@ -67,7 +68,7 @@ def failure_periods(result: Result, bank: Hashable) -> list[int]:
 def choose_period(result: Result, period: int | None, bank: Hashable | None) -> int:
     """Check the period asked for, or pick the one that a user most likely wants."""
     if period is not None:
-        return whole("period", period, 0, result.headline.get("periods", 1) - 1)
+        return check_count("period", period, 0, result.headline.get("periods", 1) - 1)
     worst = int(result.headline["worst_period"] or 0)
     failed = [] if bank is None else failure_periods(result, bank)
     return failed[0] if failed and worst not in failed else worst

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.economies.arguments import check_number
+from abmbank.economies.arguments import check_count, check_number
 from abmbank.errors import InputError, user_path
 from abmbank.experiments.saving import ShownResult, noted_warnings, save
-from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, own_shocks, reading, whole
+from abmbank.experiments.stress_options import DEGREE, Options, bank_names, choose, own_shocks, reading
 from abmbank.experiments.stress_tables import Study
 from abmbank.interbank.readers import Source, read_system, read_totals
 from abmbank.interbank.reconstruction import METHODS, Totals
@@ -197,7 +197,7 @@ def reconstruct(
     The options are those of `stress`, whose first network this is.
     """
     choose("method", method, METHODS)
-    degree, seed = whole("degree", degree, 2, 1_000), whole("seed", seed, 0, 2**63)
+    degree, seed = check_count("degree", degree, 2, 1_000), check_count("seed", seed, 0, 2**63)
     names, lending, borrowing = read_totals(banks, reading(decimal, encoding, columns))
     totals = Totals(names, lending, borrowing, str(banks) if isinstance(banks, str | PathLike) else "the banks table")
     lender, borrower, amount = totals.estimate(method, degree, seed, 0)

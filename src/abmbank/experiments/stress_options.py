@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from abmbank.arrays import Array, Bools
-from abmbank.economies.arguments import check_kind
+from abmbank.economies.arguments import check_count, check_kind
 from abmbank.errors import InputError, suggestion
 from abmbank.interbank.cells import Cells
 from abmbank.interbank.clearing import Terms
@@ -62,10 +62,10 @@ class Options:
             raise InputError("reverse is 0; give the share of banks that should fail, above 0 and at most 1.")
         if self.reconstruct is not None:
             choose("reconstruct", self.reconstruct, METHODS)
-        object.__setattr__(self, "seed", whole("seed", self.seed, 0, 2**63))
-        object.__setattr__(self, "degree", whole("degree", self.degree, 2, 1_000))
+        object.__setattr__(self, "seed", check_count("seed", self.seed, 0, 2**63))
+        object.__setattr__(self, "degree", check_count("degree", self.degree, 2, 1_000))
         if self.networks is not None:
-            object.__setattr__(self, "networks", whole("networks", self.networks, 1, MAX_NETWORKS))
+            object.__setattr__(self, "networks", check_count("networks", self.networks, 1, MAX_NETWORKS))
             if self.reconstruct != "sparse":
                 raise InputError("Only sparse reconstruction draws several networks. Add --reconstruct sparse.")
         if self.degree != DEGREE and self.reconstruct != "sparse":
@@ -115,13 +115,6 @@ def share(name: str, value: Any) -> float:
         )
         raise InputError(f"{name} is {value!r}; give a share from 0 to 1.{percent}")
     return float(value)
-
-
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    """Return a whole number in a range."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most:,}.")
-    return int(value)
 
 
 def bank_names(given: object) -> list[str]:

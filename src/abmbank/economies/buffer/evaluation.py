@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_count, check_kind
+from abmbank.economies.arguments import check_count, check_kind, check_solution
 from abmbank.economies.buffer.equations import LAGGED, VARIABLES, steady_values
 from abmbank.economies.buffer.parameters import Parameters, threshold
 from abmbank.economies.buffer.solution import MOST_PERIODS, Solution
@@ -51,7 +51,7 @@ def business_cycle(solution: Solution) -> Moments:
     `correlation(first, second)` and `decomposition(name)`; `correlation("output", "last_output")` is an
     autocorrelation. It assumes that the regime never changes, as under Ramsey.
     """
-    _check_solution(solution)
+    check_solution("solution", solution, Solution)
     percent = {name: {name: 100 / solution.steady[name]} for name in CYCLICAL}
     cycle = band_pass_moments(solution.first_order, _deviations(solution.parameters), percent)
     by_shock = {name.removesuffix("_innovation"): part for name, part in cycle.by_input.items()}
@@ -63,7 +63,7 @@ def regress(solution: Solution, variables: Sequence[str]) -> Regression:
 
     The result is the limit for an endless sample of the first-order solution, so use it under Ramsey.
     """
-    _check_solution(solution)
+    check_solution("solution", solution, Solution)
     if isinstance(variables, str) or not isinstance(variables, Collection) or not len(variables):
         raise InputError(f'variables is {variables!r}; give a list of names, such as ["capital_price"].')
     for name in (name for name in variables if name not in VARIABLES):
@@ -100,7 +100,7 @@ def score(
     Raises:
         SolveError: With the period, if no sequence of regimes is found in some sample.
     """
-    _check_solution(solution)
+    check_solution("solution", solution, Solution)
     check_kind("mean_matched", mean_matched, bool, "True or False")
     rows = []
     for draws in _samples(solution.parameters, samples, periods, seed):
@@ -121,7 +121,7 @@ def expected_welfare(solution: Solution, samples: int = 50, periods: int = 1_000
     Every policy starts from the safe steady state at the threshold, so that none is handed more capital than
     another. Only differences between policies, on one seed, have a meaning.
     """
-    _check_solution(solution)
+    check_solution("solution", solution, Solution)
     p = solution.parameters
     if (lowest := threshold(p)) >= 1:
         raise InputError("No requirement keeps these banks safe, so policies have no common start. Raise xi.")
@@ -129,10 +129,6 @@ def expected_welfare(solution: Solution, samples: int = 50, periods: int = 1_000
     start = np.array([values[name] for name in VARIABLES])
     paths = (solution.simulate_from(start, draws, periods) for draws in _samples(p, samples, periods, seed))
     return sum(map(solution.welfare, paths)) / samples
-
-
-def _check_solution(solution: object) -> None:
-    check_kind("solution", solution, Solution, "what this economy's solve(...) returns")
 
 
 def _samples(p: Parameters, samples: int, periods: int, seed: int) -> Iterator[dict[str, Floats]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_choice, check_count, check_kind
+from abmbank.economies.arguments import check_choice, check_count, check_kind, check_solution
 from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
@@ -31,7 +31,7 @@ def long_run(solution: Solution, years: int = 200_000, seed: int = 0) -> Paths:
 
     The exogenous states depend on the seed alone, so two policies meet the same luck.
     """
-    _check_solution("solution", solution)
+    check_solution("solution", solution, Solution)
     check_count("years", years, 2 * CHAINS, MOST_YEARS)
     check_count("seed", seed, 0)
     first = np.full(CHAINS, chain.NORMAL)
@@ -65,8 +65,8 @@ def transition(before: Solution, after: Solution, years: int = 25, paths: int = 
 
     `transition(before, before)` gives the paths without the change, under the same luck.
     """
-    _check_solution("before", before)
-    _check_solution("after", after)
+    check_solution("before", before, Solution)
+    check_solution("after", after, Solution)
     history = _history(before, years, paths, seed).records.reshape(-1, len(Paths.names))
     starts = history[np.linspace(0, len(history) - 1, paths).astype(int)]
     states = chain.random_paths(after.parameters, Paths(starts)["state"].astype(int), years, seed, "transition")
@@ -78,10 +78,6 @@ def _history(solution: Solution, years: int, paths: int, seed: int) -> Paths:
     check_count("years", years, most=MOST_YEARS)
     check_count("paths", paths, most=MOST_YEARS // max(years, 5))
     return long_run(solution, max(5 * paths, 1_000), seed)
-
-
-def _check_solution(name: str, solution: object) -> None:
-    check_kind(name, solution, Solution, "what this economy's solve(...) returns")
 
 
 def _checked(solution: Solution, paths: Paths) -> Paths:
@@ -118,7 +114,7 @@ class Values(NamedTuple):
 
 def values(solution: Solution, paths: Paths) -> Values:
     """Value each year's prospects under the solution's policy."""
-    _check_solution("solution", solution)
+    check_solution("solution", solution, Solution)
     check_kind("paths", paths, Paths, "what long_run, impulse_response or transition returns")
     p, grid, ahead = solution.economy.constants, solution.grid, solution.transitions
     chances = chain.transition_matrix(solution.parameters)[grid.nodes()[0]]
