@@ -21,6 +21,6 @@ def test_editing_a_rule_in_another_file_recompiles_the_kernel(tmp_path):
 
 def test_a_kernel_depends_on_the_file_that_lays_out_its_arguments():
     """`close_accounts` takes the named tuples of `rounds`, and calls none of its functions."""
-    from abmbank.interbank.accounts import close_accounts
+    from abmbank.interbank.clearing.accounts import close_accounts
 
     assert close_accounts.py_func.__qualname__.startswith("close_accounts_")

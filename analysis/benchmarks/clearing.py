@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 import abmbank
-from abmbank.interbank.clearing import Books, Links, Terms, clear
+from abmbank.interbank.clearing.engine import Books, Links, Terms, clear
 
 BANKS, LOANS = 1_000_000, 10_000_000
 TOLERANCE = 1e-14

@@ -11,11 +11,18 @@ from abmbank.errors import InputError, ModelWarning, SolveError
 if TYPE_CHECKING:
     from abmbank.experiments.cascade import cascade
     from abmbank.experiments.reporting import compare, write_report
-    from abmbank.experiments.run import IncompleteRun, run
+    from abmbank.experiments.runs.run import IncompleteRun, run
     from abmbank.experiments.saving import load, save
-    from abmbank.experiments.stress import example_system, importance, reconstruct, reverse_stress, stress, what_if
+    from abmbank.experiments.stress.stress import (
+        example_system,
+        importance,
+        reconstruct,
+        reverse_stress,
+        stress,
+        what_if,
+    )
     from abmbank.experiments.sweeps.sweep import sweep
-    from abmbank.experiments.validate import Validation, validate
+    from abmbank.experiments.validation.validate import Validation, validate
     from abmbank.report.comparison import Comparison
     from abmbank.results.result import Result
     from abmbank.scenario.files import scenarios
@@ -24,23 +31,23 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Comparison": "report.comparison",
-    "IncompleteRun": "experiments.run",
+    "IncompleteRun": "experiments.runs.run",
     "Result": "results.result",
-    "Validation": "experiments.validate",
+    "Validation": "experiments.validation.validate",
     "cascade": "experiments.cascade",
     "compare": "experiments.reporting",
-    "example_system": "experiments.stress",
-    "importance": "experiments.stress",
+    "example_system": "experiments.stress.stress",
+    "importance": "experiments.stress.stress",
     "load": "experiments.saving",
-    "reconstruct": "experiments.stress",
-    "reverse_stress": "experiments.stress",
-    "run": "experiments.run",
+    "reconstruct": "experiments.stress.stress",
+    "reverse_stress": "experiments.stress.stress",
+    "run": "experiments.runs.run",
     "save": "experiments.saving",
     "scenarios": "scenario.files",
-    "stress": "experiments.stress",
+    "stress": "experiments.stress.stress",
     "sweep": "experiments.sweeps.sweep",
-    "validate": "experiments.validate",
-    "what_if": "experiments.stress",
+    "validate": "experiments.validation.validate",
+    "what_if": "experiments.stress.stress",
     "write_report": "experiments.reporting",
 }
 

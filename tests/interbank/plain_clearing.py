@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abmbank.interbank.clearing import Books, Links
+from abmbank.interbank.clearing.engine import Books, Links
 
 
 def random_system(seed, size=12, loans=40):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from interbank.plain_clearing import random_system
 from numpy.testing import assert_allclose, assert_array_equal
 
-from abmbank.interbank.clearing import Books, Links
+from abmbank.interbank.clearing.engine import Books, Links
 from abmbank.interbank.debtrank import debtrank, stress_levels
 
 

@@ -9,9 +9,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import abmbank
-from abmbank.report import drawing, figures
-from abmbank.report.charts import Chart, Key, Panel, Ticks, line_keys
-from abmbank.report.sweep_charts import _name_ticks
+from abmbank.report import figures
+from abmbank.report.parts import drawing
+from abmbank.report.parts.charts import Chart, Key, Panel, Ticks, line_keys
+from abmbank.report.sweep.charts import _name_ticks
 
 
 def heights(axes):

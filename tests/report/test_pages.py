@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 import abmbank
 from abmbank.cli import app
-from abmbank.experiments.validate import check_convergence
+from abmbank.experiments.validation.validate import check_convergence
 from abmbank.report import figures
 from abmbank.report.page import render_report
-from abmbank.report.summary import summarize_run
+from abmbank.report.run.summary import summarize_run
 
 
 def words(page):

@@ -20,9 +20,9 @@ def cascade(
 ) -> None:
     """Show who failed in which round, and why."""
     from abmbank.experiments.cascade import choose_period, failure_periods, find_bank, rows_of_period, with_cascades
-    from abmbank.report.cascade_text import explain, round_by_round
+    from abmbank.report.cascade.text import explain, round_by_round
     from abmbank.report.page import check_tables
-    from abmbank.report.words import counted, listed, money
+    from abmbank.report.parts.words import counted, listed, money
 
     if graphml is not None:
         graphml = user_path(graphml)

@@ -29,8 +29,8 @@ def run(
     force: Force = False,
 ) -> None:
     """Simulate a scenario, and save its tables and report."""
-    from abmbank.report.summary import summarize_run
-    from abmbank.report.words import counted
+    from abmbank.report.parts.words import counted
+    from abmbank.report.run.summary import summarize_run
     from abmbank.results.folder import new_folder
 
     folder = out or new_folder(Path(scenario).stem)

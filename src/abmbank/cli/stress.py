@@ -57,8 +57,8 @@ def stress(
     for name, _, header in pairs:
         if not header:
             raise InputError(f"--column {name} needs your file's header as well, as in --column equity=CET1.")
-    from abmbank.experiments.stress import EXAMPLE
-    from abmbank.report.stress_summary import summarize_stress
+    from abmbank.experiments.stress.stress import EXAMPLE
+    from abmbank.report.stress.summary import summarize_stress
     from abmbank.results.folder import new_folder
 
     folder = out or new_folder(f"stress-{banks.stem if banks else 'example'}")

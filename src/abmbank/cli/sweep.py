@@ -39,8 +39,8 @@ def sweep(
     from abmbank.experiments.sweeps.plan import plan_sweep
     from abmbank.experiments.sweeps.sweep import carry_out
     from abmbank.progress import show_progress
-    from abmbank.report.sweep_summary import summarize_sweep
-    from abmbank.report.words import counted
+    from abmbank.report.parts.words import counted
+    from abmbank.report.sweep.summary import summarize_sweep
     from abmbank.results.folder import new_folder
     from abmbank.results.unfinished import find_unfinished
 

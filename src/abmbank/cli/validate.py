@@ -39,7 +39,7 @@ def validate(
 
 
 def _print_table(checks: list[dict[str, Any]]) -> None:
-    from abmbank.report.words import BASES
+    from abmbank.report.parts.words import BASES
 
     width = max(len(check["id"]) for check in checks)
 

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any, cast
 
-from abmbank.economies.arguments import check_choice
+from abmbank.arguments import check_choice
 
 if TYPE_CHECKING:
     from abmbank.economies.economy import Economy

@@ -55,7 +55,7 @@ def read_layout(interbank: Interbank) -> Layout:
 
 @lru_cache(maxsize=2)
 def _read_layout(loans: Path, banks: Path | None, stamps: object) -> Layout:
-    from abmbank.interbank.readers import read_network
+    from abmbank.interbank.reading.system import read_network
 
     with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
         try:

@@ -15,7 +15,7 @@ import numpy as np
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
 from abmbank.economies.banks import Layout
-from abmbank.interbank.clearing import Books, Links, Terms, clear
+from abmbank.interbank.clearing.engine import Books, Links, Terms, clear
 from abmbank.interbank.settlement import Settlement
 from abmbank.scenario.schema import Interbank
 

@@ -5,13 +5,13 @@ from os import PathLike
 
 import pandas as pd
 
-from abmbank.economies.arguments import check_count
+from abmbank.arguments import check_count
 from abmbank.errors import InputError
-from abmbank.experiments.stress_options import bank_names
+from abmbank.experiments.stress.options import bank_names
 from abmbank.interbank.cascade import Cascade, cascade_graph, causes
-from abmbank.interbank.loan_tables import nearest_bank
-from abmbank.interbank.tables import shown
+from abmbank.interbank.reading.loans import nearest_bank
 from abmbank.results.result import Result, read_result
+from abmbank.spreadsheets.columns import shown
 
 
 def cascade(result: Result | str | PathLike[str], period: int | None = None, bank: object = None) -> Cascade:

@@ -8,19 +8,19 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from abmbank.economies.arguments import check_kind
+from abmbank.arguments import check_kind
 from abmbank.errors import InputError, user_path
 from abmbank.experiments.saving import load
 from abmbank.report import comparison, page
-from abmbank.report.blocks import SIGNATURE, Opening, Section, page_html
-from abmbank.report.charts import MOST_LINES, Chart
 from abmbank.report.comparison import Comparison
-from abmbank.report.openings import opening
+from abmbank.report.page import opening
+from abmbank.report.parts.blocks import SIGNATURE, Opening, Section, page_html
+from abmbank.report.parts.charts import MOST_LINES, Chart
 from abmbank.results.folder import check_destination, replace_file
 from abmbank.results.result import REPORT, Result
 
 if TYPE_CHECKING:
-    from abmbank.experiments.validate import Validation
+    from abmbank.experiments.validation.validate import Validation
 
 FORMATS = ("pdf", "svg", "png")
 
@@ -125,7 +125,7 @@ def _contents(source: "Result | Comparison | Validation") -> tuple[Opening, list
     versions = {"abmbank": importlib.metadata.version("abmbank")}
     if isinstance(source, Comparison):
         return comparison.opening(source), comparison.sections(source), versions
-    from abmbank.experiments.validate import Validation, papers_of
+    from abmbank.experiments.validation.validate import Validation, papers_of
     from abmbank.report import validation
 
     check_kind("source", source, Validation, "a result, its folder, or what compare or validate returned")

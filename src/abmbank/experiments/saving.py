@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 
-from abmbank.economies.arguments import check_kind
+from abmbank.arguments import check_kind
 from abmbank.errors import ModelWarning
 from abmbank.results.folder import write_result
 from abmbank.results.result import Result, read_result

@@ -9,9 +9,9 @@ import numpy as np
 
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
-from abmbank.interbank.accounts import add_up
-from abmbank.interbank.clearing import Books, Links, share_remainder
-from abmbank.interbank.rounds import TIE
+from abmbank.interbank.clearing.accounts import add_up
+from abmbank.interbank.clearing.engine import Books, Links, share_remainder
+from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.settlement import Settlement
 
 PATIENCE = 2_000
@@ -32,7 +32,7 @@ def debtrank(links: Links, books: Books, shock: Floats, fail: Bools, rescue: Boo
     default_round = np.full(size, -1, np.int32)
     index = links.start, links.order, links.lender
     if crawled := _spread(*index, amount, limit, cushion, stress, lost, loss, default_round):
-        from abmbank.interbank.linear import solve_shortfalls
+        from abmbank.interbank.clearing.linear import solve_shortfalls
 
         # Wherever any stress has arrived, the solution is unique.
         deficit = np.where(default_round >= 0, np.inf, shock_loss)

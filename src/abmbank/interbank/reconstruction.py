@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.system import MAX_LOANS
-from abmbank.interbank.tables import shown, warn
+from abmbank.spreadsheets.columns import shown, warn
 
 METHODS = ("max-entropy", "sparse")
 MAX_DENSE_BANKS = 5_000

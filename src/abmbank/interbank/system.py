@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abmbank.arrays import Array, Floats, Ints
-from abmbank.interbank.clearing import Books, Links
+from abmbank.interbank.clearing.engine import Books, Links
 
 MAX_BANKS = 5_000_000
 MAX_LOANS = 50_000_000

@@ -8,14 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abmbank.report import drawing
-from abmbank.report.blocks import Noted, Opening, Section, Table, notebook_html
-from abmbank.report.charts import Chart, Panel, line_keys
-from abmbank.report.openings import notices
-from abmbank.report.run_charts import chosen_series, draw_series
-from abmbank.report.stress_summary import stress_settings
-from abmbank.report.summary import bank_count, period_output, stopped_before_shocks
-from abmbank.report.words import MISSING, counted, dotted, listed, number, percent, scale_of, sentence_case, setting
+from abmbank.report.parts import drawing
+from abmbank.report.parts.blocks import Noted, Opening, Section, Table, notebook_html
+from abmbank.report.parts.charts import Chart, Panel, chosen_series, line_keys
+from abmbank.report.parts.notices import notices
+from abmbank.report.parts.words import (
+    MISSING,
+    counted,
+    dotted,
+    listed,
+    number,
+    percent,
+    scale_of,
+    sentence_case,
+    setting,
+)
+from abmbank.report.run.charts import draw_series
+from abmbank.report.run.summary import bank_count, period_output, stopped_before_shocks
+from abmbank.report.stress.summary import stress_settings
 from abmbank.results.result import Result
 
 LABELS = {

@@ -12,10 +12,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abmbank.errors import InputError
-from abmbank.report import cascade_charts, comparison, run_charts, run_page, stress_page, sweep_charts, validation
-from abmbank.report.cascades import Cascades
-from abmbank.report.charts import Chart
+from abmbank.report import comparison, validation
+from abmbank.report.cascade import charts as cascade_charts
+from abmbank.report.cascade.data import Cascades
 from abmbank.report.page import check_tables
+from abmbank.report.parts.charts import Chart
+from abmbank.report.run import charts as run_charts
+from abmbank.report.run import page as run_page
+from abmbank.report.stress import charts as stress_charts
+from abmbank.report.sweep import charts as sweep_charts
 from abmbank.results.result import Result, read_result
 
 __all__ = [
@@ -69,7 +74,7 @@ def failures(result: _Source, period: int | None = None) -> Figure:
     """Draw the failures of a run or a stress test by round; by default in the worst period."""
     result, cascades, period = _cascade(result, period)
     if result.kind == "stress":
-        return stress_page.failures(cascades[period]).figure()
+        return stress_charts.failures(cascades[period]).figure()
     return run_page.failures(result, cascades, period).figure()
 
 
@@ -77,7 +82,7 @@ def network(result: _Source, period: int | None = None) -> Figure:
     """Draw the cascade of a run or a stress test; by default in the worst period."""
     result, cascades, period = _cascade(result, period)
     if result.kind == "stress":
-        return cascade_charts.network(cascades[period], "", stress_page.UNIT, result.headline["banks"]).figure()
+        return cascade_charts.network(cascades[period], "", stress_charts.UNIT, result.headline["banks"]).figure()
     return run_page.network(result, cascades, period).figure()
 
 
@@ -98,22 +103,22 @@ def stressed_losses(run: _Source, period: int | None = None) -> Figure:
 
 def losses(stress: _Source) -> Figure:
     """Draw where a stress test's losses come from, and who bears them."""
-    return stress_page.losses(_open(stress, "stress")).figure()
+    return stress_charts.losses(_open(stress, "stress")).figure()
 
 
 def importance(stress: _Source) -> Figure:
     """Draw the banks whose failure does most damage, and those most often brought down."""
-    return _drawn(stress_page.importance(_open(stress, "stress")), "a stress test with importance=True")
+    return _drawn(stress_charts.importance(_open(stress, "stress")), "a stress test with importance=True")
 
 
 def what_if(stress: _Source) -> Figure:
     """Draw failures and losses with a bank rescued, or with no collateral."""
-    return _drawn(stress_page.what_if(_open(stress, "stress")), "a stress test with rescue or no_collateral")
+    return _drawn(stress_charts.what_if(_open(stress, "stress")), "a stress test with rescue or no_collateral")
 
 
 def ensemble(stress: _Source) -> Figure:
     """Draw the spread of outcomes over reconstructed networks."""
-    return _drawn(stress_page.ensemble(_open(stress, "stress")), "a stress test over several sparse networks")
+    return _drawn(stress_charts.ensemble(_open(stress, "stress")), "a stress test over several sparse networks")
 
 
 def policy_curves(sweep: _Source, statistics: _Names = None) -> Figure:

@@ -1,8 +1,10 @@
 """The report of a result as one HTML file, and its summary for a notebook."""
 
 from abmbank.errors import InputError
-from abmbank.report.blocks import Section, notebook_html, page_html
-from abmbank.report.openings import opening
+from abmbank.report.parts.blocks import Opening, Section, notebook_html, page_html
+from abmbank.report.run.opening import opening as run_opening
+from abmbank.report.stress.opening import opening as stress_opening
+from abmbank.report.sweep.opening import opening as sweep_opening
 from abmbank.results.result import MANIFEST, Result
 
 _IN_ORDER = {
@@ -18,9 +20,16 @@ _IN_ORDER = {
 """The tables that are drawn row by row. The last column rises among the rows that agree in the others."""
 
 
+def opening(result: Result) -> Opening:
+    """Return the opening of a run, a stress test or a sweep."""
+    return {"run": run_opening, "stress": stress_opening, "sweep": sweep_opening}[result.kind](result)
+
+
 def sections(result: Result) -> list[Section]:
     """Return what follows the summary of a run, a stress test or a sweep."""
-    from abmbank.report import run_page, stress_page, sweep_page
+    from abmbank.report.run import page as run_page
+    from abmbank.report.stress import page as stress_page
+    from abmbank.report.sweep import page as sweep_page
 
     return {"run": run_page.sections, "stress": stress_page.sections, "sweep": sweep_page.sections}[result.kind](result)
 

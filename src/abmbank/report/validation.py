@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from abmbank.report import drawing
-from abmbank.report.blocks import Noted, Opening, Section, Table, Tile
-from abmbank.report.charts import BLUE, GREY, INK, ORANGE, RED, Chart, Key, Panel
-from abmbank.report.words import BASES, MISSING, counted, listed, sentence_case, spaced
+from abmbank.report.parts import drawing
+from abmbank.report.parts.blocks import Noted, Opening, Section, Table, Tile
+from abmbank.report.parts.charts import BLUE, GREY, INK, ORANGE, RED, Chart, Key, Panel
+from abmbank.report.parts.words import BASES, MISSING, counted, listed, sentence_case, spaced
 
 _STATUSES = {"pass": Key("Passes", BLUE, "dot"), "differs": Key("Differs, for a stated reason", ORANGE, "dot")}
 _STATUSES["fail"] = Key("Fails", RED, "ring")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import abmbank
 from abmbank.economies.buffer import ECONOMY, Bank, BufferModel, Regulator, RiskyFirm
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.experiments.convergence import study_convergence
+from abmbank.experiments.validation.convergence import study_convergence
 
 RISKY = {"policy.requirement": 0.09}
 EXACT = {"population.draws": "stratified", "population.bank_sigma": 0.0}

@@ -10,7 +10,7 @@ from abmbank import ModelWarning, SolveError
 from abmbank.economies.haircut import ECONOMY, HaircutModel
 from abmbank.economies.haircut.ownership import draw_stakes
 from abmbank.economies.haircut.reference import reference
-from abmbank.experiments.convergence import study_convergence
+from abmbank.experiments.validation.convergence import study_convergence
 from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.population.sizes import lognormal_sizes
 

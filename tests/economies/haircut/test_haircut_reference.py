@@ -10,7 +10,7 @@ from abmbank.economies.haircut import Parameters, Targets, calibrate, equilibriu
 from abmbank.economies.haircut.conditions import conditions, macro_states
 from abmbank.economies.haircut.reference import reference
 from abmbank.economies.loading import load_scenario
-from abmbank.experiments.validate import check_figures
+from abmbank.experiments.validation.validate import check_figures
 
 parameters = st.builds(
     Parameters,

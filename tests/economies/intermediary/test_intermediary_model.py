@@ -8,7 +8,7 @@ import abmbank
 from abmbank.economies import get_economy
 from abmbank.economies.intermediary import Bank, Firm, IntermediaryModel
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.experiments.convergence import study_convergence
+from abmbank.experiments.validation.convergence import study_convergence
 from abmbank.threads import CHUNK
 
 pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")

@@ -22,7 +22,7 @@ from abmbank.economies.shortfall import (
     settling,
 )
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.experiments.convergence import study_convergence
+from abmbank.experiments.validation.convergence import study_convergence
 from abmbank.interbank.cascade import cascade_graph
 from abmbank.population.draws import Streams
 

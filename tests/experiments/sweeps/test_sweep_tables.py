@@ -9,7 +9,7 @@ import abmbank
 from abmbank.experiments.sweeps import batches
 from abmbank.experiments.sweeps.plan import plan_sweep
 from abmbank.report import figures
-from abmbank.report.sweep_summary import summarize_sweep
+from abmbank.report.sweep.summary import summarize_sweep
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from abmbank.arguments import check_count, check_kind, check_solution
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_count, check_kind, check_solution
 from abmbank.economies.buffer.equations import LAGGED, VARIABLES, steady_values
 from abmbank.economies.buffer.parameters import Parameters, threshold
 from abmbank.economies.buffer.solution import MOST_PERIODS, Solution

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
+from abmbank.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.economies.buffer import rules
 from abmbank.economies.buffer.equations import INDICATORS, INPUTS, SHOCKS, VARIABLES, OwnRule, steady_values, system
 from abmbank.economies.buffer.parameters import Calibration, threshold

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from abmbank.economies.arguments import check_choice, check_kind, check_number
+from abmbank.arguments import check_choice, check_kind, check_number
 from abmbank.economies.haircut.equilibrium import HaircutRule, equilibrium
 from abmbank.economies.haircut.parameters import Capital, Parameters
 from abmbank.errors import InputError, SolveError

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from abmbank.economies.arguments import check_kind, check_number
+from abmbank.arguments import check_kind, check_number
 from abmbank.economies.economy import Row
 from abmbank.economies.haircut import rules
 from abmbank.economies.haircut.markets import clear_markets, price_columns, savers_return, tax_rate

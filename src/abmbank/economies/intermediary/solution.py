@@ -10,8 +10,8 @@ from typing import get_args
 import numpy as np
 
 from abmbank import progress, threads
+from abmbank.arguments import check_choice, check_kind
 from abmbank.arrays import Floats, Ints
-from abmbank.economies.arguments import check_choice, check_kind
 from abmbank.economies.intermediary import chain, kernels
 from abmbank.economies.intermediary.grid import AXES, Resolution, centred_scales, first_scales, grid_for
 from abmbank.economies.intermediary.parameters import Parameters, Policy, constants

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abmbank.arguments import check_choice, check_count, check_kind, check_solution
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_choice, check_count, check_kind, check_solution
 from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from abmbank.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.arrays import Floats
-from abmbank.economies.arguments import check_choice, check_count, check_kind, check_number
 from abmbank.economies.shortfall import equations
 from abmbank.economies.shortfall.equations import GAPS, INNOVATIONS
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy

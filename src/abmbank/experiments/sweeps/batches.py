@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from abmbank.economies.economy import Row
 from abmbank.economies.loading import load_scenario
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.experiments.playing import new_model
+from abmbank.experiments.runs.playing import new_model
 from abmbank.experiments.sweeps import measures
 from abmbank.results.journal import Outcome
 from abmbank.scenario.files import FILE_KEYS

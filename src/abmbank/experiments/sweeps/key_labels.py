@@ -2,7 +2,7 @@
 
 import re
 
-from abmbank.report.words import sentence_case, spaced
+from abmbank.report.parts.words import sentence_case, spaced
 from abmbank.scenario.checking import dotted_keys
 from abmbank.scenario.schema import Scenario
 

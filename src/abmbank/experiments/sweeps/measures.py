@@ -9,7 +9,7 @@ from abmbank.arrays import Floats
 from abmbank.economies import get_economy
 from abmbank.economies.economy import COMMON_SERIES, Row, Series
 from abmbank.economies.model import EconomyModel
-from abmbank.experiments.headline import output_lost, totals
+from abmbank.experiments.runs.headline import output_lost, totals
 from abmbank.population.statistics import describe
 from abmbank.scenario.schema import Scenario
 

@@ -13,7 +13,7 @@ from abmbank.economies.economy import Series
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.memory import memory_needed
 from abmbank.errors import InputError
-from abmbank.experiments.run import describe_economy, stored_scenario
+from abmbank.experiments.runs.run import describe_economy, stored_scenario
 from abmbank.experiments.sweeps import measures
 from abmbank.experiments.sweeps.batches import Batch
 from abmbank.experiments.sweeps.estimates import CONFIDENCE

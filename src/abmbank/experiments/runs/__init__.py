@@ -1,0 +1,1 @@
+"""One scenario, played with its reference and its counterfactuals."""

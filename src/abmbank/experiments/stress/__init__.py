@@ -1,0 +1,1 @@
+"""Stress tests of a user's own banking system."""

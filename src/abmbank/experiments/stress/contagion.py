@@ -1,0 +1,71 @@
+"""One stress test: a shock, a rule for spreading it, and the totals that describe the outcome."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abmbank.arrays import Bools, Floats
+from abmbank.interbank.clearing.engine import Terms, clear
+from abmbank.interbank.debtrank import debtrank
+from abmbank.interbank.settlement import Settlement
+from abmbank.interbank.system import BankingSystem
+
+RULES = ("clearing", "furfine", "debtrank")
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """What happens to the banks.
+
+    Attributes:
+        rule: One of `RULES`. Furfine's is clearing with `terms.recovery` set and no collateral.
+        terms: How failed banks are wound up.
+        shock: The share of its assets that each bank loses.
+        fail: Banks that are wound up in round 0.
+        fail_loss: The least share of its assets that such a bank loses.
+        rescue: Banks that pay in full whatever they lose.
+    """
+
+    rule: str
+    terms: Terms
+    shock: Floats
+    fail: Bools
+    fail_loss: float
+    rescue: Bools
+
+    @property
+    def total_shock(self) -> Floats:
+        """The share of its assets that each bank loses, named failures included."""
+        return np.asarray(np.maximum(self.shock, self.fail * self.fail_loss))
+
+    def apply(self, system: BankingSystem) -> Settlement:
+        """Shock the system and let the losses spread."""
+        if self.rule == "debtrank":
+            settlement = debtrank(system.links, system.books, self.total_shock, self.fail, self.rescue)
+        else:
+            settlement = clear(system.links, system.books, self.terms, self.total_shock, self.fail, self.rescue)
+        return replace(settlement, names=system.names, types=system.types)
+
+
+def shareholder_loss(settlement: Settlement) -> Floats:
+    """Return what each bank's owners lose. They keep what is left after winding up, and owe nothing."""
+    failed = settlement.default_round >= 0
+    left = settlement.equity_after - failed * np.maximum(settlement.liquidation_cost, 0.0)
+    return np.asarray(settlement.equity_before - np.maximum(left, 0.0))
+
+
+def summarize(settlement: Settlement) -> dict[str, float]:
+    """Return the totals of an outcome. Owners and outside creditors bear the shock, markdown and costs."""
+    rounds = settlement.default_round
+    return {
+        "failed": int((rounds >= 0).sum()),
+        "failed_alone": int((rounds == 0).sum()),
+        "failed_by_contagion": int((rounds > 0).sum()),
+        "last_round": int(rounds.max()),
+        "unpaid": float((settlement.amount - settlement.paid).sum()),
+        "shock_loss": float(settlement.shock_loss.sum()),
+        "markdown": float(settlement.markdown.sum()),
+        "liquidation_cost": float(settlement.liquidation_cost.sum()),
+        "shareholder_loss": float(shareholder_loss(settlement).sum()),
+        "outside_loss": float(settlement.outside_loss.sum()),
+    }

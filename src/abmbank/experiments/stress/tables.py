@@ -1,0 +1,165 @@
+"""The work of a stress test: every question on every network, gathered into tables."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from abmbank.arrays import Array, Table
+from abmbank.errors import InputError
+from abmbank.experiments.stress import questions
+from abmbank.experiments.stress.contagion import Stress, shareholder_loss, summarize
+from abmbank.experiments.stress.options import Options, rows_of
+from abmbank.interbank.debtrank import stress_levels
+from abmbank.interbank.reconstruction import Totals
+from abmbank.interbank.settlement import Settlement
+from abmbank.interbank.system import BankingSystem
+from abmbank.progress import task
+
+NETWORKS = 100
+"""The size of an ensemble, unless the user gives another."""
+
+MAX_WORK = 10**11
+"""The limit on clearings times the banks and loans in each."""
+
+
+class Study:
+    """A system, the stress on it, and the networks on which it is tried: the given one, or estimates."""
+
+    def __init__(self, system: BankingSystem, options: Options, label: str) -> None:
+        self.system, self.options, self.stress = system, options, options.stress(system)
+        self.rescued = rows_of("rescue", options.rescue, system.names)
+        self.source, self.count, self.totals, loans = system.source, 1, None, len(system.books.amount)
+        if system.source == "totals":
+            self.totals = Totals(system.names, system.lending, system.borrowing, label)
+            self.source = options.reconstruct or "max-entropy"
+            self.count = (options.networks or NETWORKS) if self.source == "sparse" else 1
+            loans = self.totals.count_loans(self.source, options.degree)
+        elif options.reconstruct is not None:
+            raise InputError(
+                "Reconstruction needs the columns interbank_assets and interbank_liabilities, and no loans. "
+                + (f"{label} lacks them." if system.source == "none" else "Leave out --loans or --reconstruct.")
+            )
+        size = len(system.names)
+        clearings = self.count * (1 + size * options.importance + 36 * bool(options.reverse) + len(self.rescued))
+        if clearings * (size + loans) > MAX_WORK:
+            raise InputError(
+                f"This would clear {size:,} banks and {loans:,} loans {clearings:,} times; the limit on clearings "
+                f"times (banks + loans) is {MAX_WORK:,}. Use fewer networks, or leave out --importance."
+            )
+        # With no shock of its own, a reverse stress test shows the cascade at the shock that it finds.
+        unshocked = options.shock is None and not options.shocks and np.isnan(system.shock).all()
+        self.shows_reverse = bool(options.reverse and unshocked)
+
+    def _networks(self) -> Iterator[BankingSystem]:
+        with task("Networks", self.count) as advance:
+            for number in range(self.count):
+                if self.totals is None:
+                    yield self.system
+                else:
+                    loans = self.totals.estimate(self.source, self.options.degree, self.options.seed, number)
+                    yield self.system.with_loans(*loans)
+                advance()
+
+    def carry_out(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """Return the headline and the tables. The cascade shown is the first network's; the rest are means."""
+        options, names = self.options, self.system.names
+        headline: dict[str, Any] = {}
+        tables: dict[str, pd.DataFrame] = {}
+        ensemble: list[dict[str, float]] = []
+        outcomes, ranking, cases = _Mean(), _Mean(), _Mean()
+        for system in self._networks():
+            stress, row = self.stress, {}
+            if options.reverse:
+                row["reverse_shock"] = found = questions.smallest_shock(system, stress, options.reverse)
+                if self.shows_reverse:
+                    stress = replace(stress, shock=np.full(len(names), 1.0 if math.isnan(found) else found))
+            settlement = stress.apply(system)
+            if not ensemble:
+                headline, tables = _describe(settlement, stress)
+            ensemble.append({"network": len(ensemble)} | summarize(settlement) | row)
+            outcomes.add(
+                {"default_frequency": settlement.default_round >= 0, "equity_after_mean": settlement.equity_after}
+            )
+            if options.importance:
+                with task("Failing each bank", len(names)) as advance:
+                    ranking.add(questions.importance(system, self.stress, advance))
+            if self.rescued or options.no_collateral:
+                totals, by_bank = _compare(system, stress, self.rescued, options.no_collateral)
+                cases.add({str(name): column.to_numpy() for name, column in totals.items()})
+                tables.setdefault("what_if_banks.csv", by_bank)
+                tables["what_if.csv"] = pd.DataFrame({"case": totals.index} | cases.result())
+
+        if options.reverse:
+            found = ensemble[0]["reverse_shock"]
+            headline["reverse"] = {
+                "share": options.reverse,
+                "banks": questions.banks_needed(options.reverse, len(names)),
+                "shock": None if math.isnan(found) else found,
+                "shown": self.shows_reverse,
+            }
+        if options.importance:
+            tables["importance.csv"] = _rank(names, ranking.result())
+        if self.source == "sparse":
+            tables["ensemble.csv"] = pd.DataFrame(ensemble)
+            tables["banks.csv"] = tables["banks.csv"].assign(**{k: 1.0 * v for k, v in outcomes.result().items()})
+        return headline, tables
+
+
+class _Mean:
+    """The mean of tables of one shape. A single table keeps its whole numbers."""
+
+    def __init__(self) -> None:
+        self.sums: Table = {}
+        self.count = 0
+
+    def add(self, table: Table) -> None:
+        self.sums = {name: self.sums.get(name, 0) + column for name, column in table.items()}
+        self.count += 1
+
+    def result(self) -> Table:
+        return self.sums if self.count == 1 else {name: column / self.count for name, column in self.sums.items()}
+
+
+def _describe(settlement: Settlement, stress: Stress) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    # Picking rows of pandas' own text array is far quicker than converting a name for every loan.
+    names = cast(Array, pd.Series(settlement.names).array)
+    settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64), names=names)
+    banks = pd.DataFrame(settlement.banks()).assign(
+        shock=stress.total_shock, markdown=settlement.markdown, shareholder_loss=shareholder_loss(settlement)
+    )
+    if stress.rule == "debtrank":
+        banks["stress"] = stress_levels(settlement)
+    tables = {
+        "banks.csv": banks.astype({"interbank_assets": float, "interbank_liabilities": float}),
+        "loans.csv": pd.DataFrame(settlement.loans()),
+        "defaults.csv": pd.DataFrame({"period": 0, **settlement.defaults()}),
+        "losses.csv": pd.DataFrame({"period": 0, **settlement.losses(survivors=stress.rule == "debtrank")}),
+    }
+    totals = summarize(settlement)
+    sizes = {"banks": len(banks), "loans": len(settlement.amount), "equity_before": float(banks["equity_before"].sum())}
+    return sizes | totals | {"worst_period": 0 if totals["failed"] else None}, tables
+
+
+def _compare(
+    system: BankingSystem, stress: Stress, rescued: list[int], no_collateral: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the totals of each case, and its outcome for each bank."""
+    totals, by_bank = {}, []
+    for case, outcome, cost in questions.what_if(system, stress, rescued, no_collateral):
+        totals[case] = summarize(outcome) | {"rescue_cost": cost}
+        columns = {"bank": system.names, "equity_after": outcome.equity_after, "default_round": outcome.default_round}
+        by_bank.append(pd.DataFrame({"case": case, **columns}).astype({"default_round": np.int64}))
+    return pd.DataFrame.from_dict(totals, orient="index"), pd.concat(by_bank, ignore_index=True)
+
+
+def _rank(names: Array, measures: Table) -> pd.DataFrame:
+    """Sort by damage. Banks whose damage agrees to within rounding share a rank, and follow their names."""
+    table = pd.DataFrame({"bank": names} | measures)
+    damage = (table["damage"] / (table["damage"].max() or 1)).round(10)
+    table.insert(0, "rank", damage.rank(method="min", ascending=False).astype(int))
+    table["vulnerability_rank"] = table["brought_down"].rank(method="min", ascending=False).astype(int)
+    return table.sort_values(["rank", "bank"], ignore_index=True)

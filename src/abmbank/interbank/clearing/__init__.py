@@ -1,0 +1,1 @@
+"""Who pays what when banks fail. docs/clearing.md states the problem."""

@@ -1,0 +1,1 @@
+"""From checked columns to a banking system. docs/stress.md lists the columns and forms."""

@@ -1,0 +1,1 @@
+"""A cascade in words and pictures, for runs and stress tests alike."""

@@ -1,0 +1,165 @@
+"""A stress test in a few plain sentences, for the terminal and the top of the report."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from abmbank.report.parts.words import counted, dotted, listed, money, sentence_case
+from abmbank.results.result import Result
+
+
+def summarize_stress(result: Result) -> list[tuple[str, str]]:
+    """Return (topic, sentence) pairs: what was tested, who failed, who lost, and the answer to each question."""
+    headline = result.headline
+    lines = [("Network", _network(result)), ("Rule", _rule(result.manifest["options"])), ("Shock", _shock(result))]
+    lines += [("Failures", _failures(result)), ("Losses", _losses(result))]
+    if "stress" in result.banks:
+        equity = result.banks["equity_before"].clip(lower=0)
+        mean = (result.banks["stress"] * equity).sum() / (equity.sum() or 1)
+        lines.append(("Stress", f"{mean:.1%} of the banks' equity is lost."))
+    if result.manifest["network"]["networks"] > 1:
+        lines.append(("Ensemble", _ensemble(result)))
+    if "reverse" in headline:
+        lines.append(("Reverse test", _reverse(result)))
+    mean_note = " (means over the networks)" * (result.manifest["network"]["networks"] > 1)
+    if "importance" in result.tables:
+        lines += _importance(result, mean_note)
+    if "what_if" in result.tables:
+        for index, case in enumerate(result.what_if.to_dict("records")):
+            cost = f"; the rescue costs {money(case['rescue_cost'])}" if case["case"].startswith("rescue") else ""
+            text = (
+                f"{case['case']}: {counted(case['failed'], 'failure')}; owners lose {money(case['shareholder_loss'])} "
+                f"and outside creditors {money(case['outside_loss'])}{cost}{mean_note * (index == 0)}."
+            )
+            lines.append(("What if", sentence_case(text)))
+    return lines
+
+
+def stress_settings(result: Result) -> dict[str, Any]:
+    """Return a stress test's input files and options, as dotted keys."""
+    return dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
+
+
+def ranked_under_stress(result: Result) -> bool:
+    """Say whether `importance` was measured on top of a shock. The one that a reverse test finds plays no part."""
+    shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
+    return bool(shocked or result.manifest["options"]["fail"])
+
+
+def _network(result: Result) -> str:
+    network, options, headline = result.manifest["network"], result.manifest["options"], result.headline
+    size = f"{counted(headline['banks'], 'bank')} and {counted(headline['loans'], 'loan')}"
+    estimate = f"{size}. The loans are an estimate from each bank's interbank totals, not data:"
+    return {
+        "matrix": f"{size}, read from a matrix in which the row lends to the column.",
+        "max-entropy": f"{estimate} maximum entropy spreads them evenly, which can understate contagion.",
+        "sparse": (
+            f"{estimate} a sparse reconstruction matched lenders and borrowers at random, in "
+            f"{counted(network['networks'], 'network')} of degree {options['degree']} with seed {options['seed']}. "
+            "Failures and losses are those of the first."
+        ),
+    }.get(network["source"], f"{size}.")
+
+
+def _rule(options: dict[str, Any]) -> str:
+    if options["rule"] == "debtrank":
+        return "Linear DebtRank: a claim loses the share of its equity that the borrower has lost."
+    if options["rule"] == "furfine":
+        return f"Furfine: a claim on a failed bank is worth {_percent(options['recovery'] or 0)} of its amount."
+    text = (
+        f"Clearing. A failed bank recovers {_percent(options['alpha'])} of its assets (alpha) and "
+        f"{_percent(options['beta'])} of what other banks pay it (beta). "
+    )
+    fall = f"Fire sales would cut prices by {-math.expm1(-options['impact']):.1%} if all banks failed"
+    text += f"{fall} (impact {options['impact']:g}); " if options["impact"] else "Fire sales move no price; "
+    text += "outside debt is senior" if options["senior"] else "outside debt ranks equally with unsecured loans"
+    return text + ("." if options["mark"] else "; survivors do not mark to market.")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def _shock(result: Result) -> str:
+    options, banks = result.manifest["options"], result.banks
+    forced = banks["bank"].isin(options["fail"])
+    shocks = banks.loc[~forced, "shock"]
+    parts = []
+    if shocks.any() and shocks.nunique() == 1:
+        parts.append(f"Every bank loses {_percent(shocks.iloc[0])} of its assets.")
+    elif shocks.any():
+        parts.append(f"Assets fall at {counted(int((shocks > 0).sum()), 'bank')}, by up to {_percent(shocks.max())}.")
+    if options["fail"]:
+        lost = banks.loc[forced, "shock"].clip(lower=options["fail_loss"])
+        share = " to ".join(dict.fromkeys(map(_percent, (lost.min(), lost.max()))))
+        parts.append(f"Made to fail, with {share} of assets lost: {listed(options['fail'], 5)}.")
+    return " ".join(parts) or "None. Give one with --shock or --fail."
+
+
+def _failures(result: Result) -> str:
+    headline = result.headline
+    if not headline["failed"]:
+        return "None."
+    text = f"{headline['failed']:,} of {counted(headline['banks'], 'bank')}: {headline['failed_alone']:,} alone and "
+    text += f"{headline['failed_by_contagion']:,} by contagion"
+    text += f", up to round {headline['last_round']:,}" * (headline["last_round"] > 0)
+    return f"{text} ({listed(result.defaults['bank'].tolist(), 8)})."
+
+
+def _losses(result: Result) -> str:
+    headline = result.headline
+    second = "liquidation" if result.manifest["options"]["rule"] == "clearing" else "write-downs beyond it"
+    sources = {"the shock": "shock_loss", "fire sales": "markdown", second: "liquidation_cost"}
+    parts = ", ".join(f"{money(headline[key])} from {name}" for name, key in sources.items() if headline[key])
+    return (f"{parts}. " if parts else "") + (
+        f"Owners lose {money(headline['shareholder_loss'])} of {money(headline['equity_before'])} in equity, and "
+        f"outside creditors {money(headline['outside_loss'])}. Loans between banks lose {money(headline['unpaid'])}."
+    )
+
+
+def _ensemble(result: Result) -> str:
+    def spread(column: str) -> str:
+        low, high = np.quantile(result.ensemble[column], [0.05, 0.95], method="nearest")
+        return f"{money(result.ensemble[column].mean())} on average ({money(low)} to {money(high)}"
+
+    return (
+        f"Over {len(result.ensemble):,} networks, the number of failures is {spread('failed')} in nine of ten), and "
+        f"outside creditors lose {spread('outside_loss')})."
+    )
+
+
+def _reverse(result: Result) -> str:
+    reverse = result.headline["reverse"]
+    target = f"at least {reverse['banks']:,} of {counted(result.headline['banks'], 'bank')}"
+
+    def rounded_up(shock: float) -> str:
+        return f"{math.ceil(shock * 1e6) / 1e4:g}%" if shock <= 1 else "none"
+
+    if reverse["shock"] is None:
+        text = f"No common shock fails {target}, not even the loss of all assets."
+    else:
+        text = f"The smallest common shock that fails {target} is {rounded_up(reverse['shock'])}."
+    if several := result.manifest["network"]["networks"] > 1:
+        shocks = result.ensemble["reverse_shock"].fillna(2.0)
+        low, high = map(rounded_up, np.quantile(shocks, [0.05, 0.95], method="nearest"))
+        text += f" That is for the first network; in nine of ten it is from {low} to {high}."
+    if reverse["shown"]:
+        text += " The failures above are at that shock" + (", found anew for each network." if several else ".")
+    return text
+
+
+def _importance(result: Result, note: str) -> list[tuple[str, str]]:
+    table, on_top = result.importance, ranked_under_stress(result)
+    note = ", each on top of the shock above" * on_top + note
+    none = "On top of the shock above, no bank's failure" if on_top else "No bank's failure"
+    harmful = [
+        f"{row['bank']} ({money(row['damage'])}, {counted(row['failures'], 'failure')})"
+        for row in table[table["damage"] > 0].head(5).to_dict("records")
+    ]
+    fragile = table[table["brought_down"] > 0].sort_values(["vulnerability_rank", "bank"]).head(5)
+    exposed = [f"{row['bank']} (by {counted(row['brought_down'], 'bank')})" for row in fragile.to_dict("records")]
+    return [
+        ("Most damaging", f"{', '.join(harmful)}{note}." if harmful else f"{none} harms another."),
+        ("Brought down", f"{', '.join(exposed)}." if exposed else f"{none} brings down another."),
+    ]

@@ -1,0 +1,1 @@
+"""From files to cells to checked columns. Knows no bank."""
