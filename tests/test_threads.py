@@ -60,5 +60,5 @@ def test_a_helpers_error_drops_the_jobs_that_are_left(monkeypatch):
 
 @pytest.mark.parametrize("count", [0, 1.5, "2", True])
 def test_threads_are_a_whole_number(count):
-    with pytest.raises(InputError, match="1 or more"), threads.use_threads(count):
+    with pytest.raises(InputError, match="from 1 up"), threads.use_threads(count):
         pass

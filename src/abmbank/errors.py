@@ -2,8 +2,6 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
-from os import PathLike
-from pathlib import Path
 
 
 class InputError(ValueError):
@@ -23,18 +21,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[near[0]]}'?" if near else ""
-
-
-def user_path(path: str | PathLike[str]) -> Path:
-    """Return a path with its `~` expanded, or raise an `InputError` if it cannot be a path."""
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"Give the path of a file or folder, as text or a Path, not {type(path).__name__}.")
-    if "\0" in str(path):
-        raise InputError(f"The path {str(path)!r} holds a NUL character. Remove it.")
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:
-        raise InputError(f"{path} starts with ~ but names no home folder. Put ~/ or ./ before the name.") from None
 
 
 def position(name: str, known: Sequence[str]) -> int:

@@ -11,10 +11,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from numbers import Integral
 from typing import Any, Self, TypeVar
 
-from abmbank.errors import InputError
+from abmbank.arguments import check_count
 
 T = TypeVar("T")
 _Job = tuple[list[Any], int, Callable[[], Any]]
@@ -42,9 +41,7 @@ def thread_count() -> int:
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Run the block on this many threads, at most one per core. None leaves the setting alone."""
-    if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
-        raise InputError(f"threads is {count!r}; give a whole number, 1 or more.")
-    token = _limit.set(_limit.get() if count is None else min(count, cores()))
+    token = _limit.set(_limit.get() if count is None else min(check_count("threads", count), cores()))
     try:
         yield
     finally:

@@ -1,7 +1,9 @@
 """Every argument of the papers' functions gets a clear refusal if it is of the wrong kind."""
 
 import inspect
+import pickle
 
+import pydantic
 import pytest
 
 from abmbank import InputError
@@ -61,3 +63,21 @@ def test_an_argument_of_the_wrong_kind_is_refused(calls):
                 except Exception as error:
                     accepted.append((function.__name__, name, wrong, repr(error)[:80]))
     assert accepted == []
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "message"),
+    [
+        (intermediary.Policy, {"requirement": 7}, "Policy: requirement is 7.*write 0.07"),
+        (intermediary.Parameters, {"bank_rsk": 0.1}, "Did you mean 'bank_risk'"),
+        (shortfall.Parameters, {"beta": "high"}, "beta is 'high', but must be a number"),
+        (shortfall.Policy, {"rule": "sell"}, "Did you mean 'sel'"),
+        (haircut.Parameters, {}, "alpha is missing"),
+    ],
+)
+def test_a_bad_parameter_raises_an_error_that_is_ours_and_pydantics(table, keys, message):
+    with pytest.raises(InputError, match=message) as caught:
+        table(**keys)
+    assert isinstance(caught.value, pydantic.ValidationError)
+    assert caught.value.errors()[0]["loc"]
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)

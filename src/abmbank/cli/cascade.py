@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import abmbank
-from abmbank.errors import InputError, user_path
+from abmbank.arguments import user_path
+from abmbank.errors import InputError
 
 
 def cascade(

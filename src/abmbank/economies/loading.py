@@ -7,10 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from abmbank.arguments import user_path
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.banks import check_forced_failures, read_layout
 from abmbank.economies.memory import check_memory
-from abmbank.errors import InputError, ModelWarning, suggestion, user_path
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.network import Network
 from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.scenario.checking import check

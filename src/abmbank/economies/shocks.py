@@ -1,6 +1,7 @@
 """Checks on shocks, for the economies whose solvers look ahead along a path."""
 
-from abmbank.scenario.schema import BadKey, Shock
+from abmbank.scenario.checking import BadKey
+from abmbank.scenario.schema import Shock
 
 MAX_ANNOUNCED = 400
 """The most periods for which a shock may announce a value: the solver looks at all of them at once."""

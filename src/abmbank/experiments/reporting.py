@@ -8,8 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from abmbank.arguments import check_kind
-from abmbank.errors import InputError, user_path
+from abmbank.arguments import check_kind, user_path
+from abmbank.errors import InputError
 from abmbank.experiments.saving import load
 from abmbank.report import comparison, page
 from abmbank.report.comparison import Comparison
@@ -98,9 +98,7 @@ def compare(
 
 def check_report_file(out: str | PathLike[str], force: bool) -> Path:
     """Refuse, before any work is done, a place where a report cannot go or would replace something else."""
-    if not isinstance(out, str | PathLike):
-        raise InputError(f"out is a {type(out).__name__}. Give a file name, such as 'report.html'.")
-    path = user_path(out)
+    path = user_path(out, "out")
     try:
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         if path.is_dir():

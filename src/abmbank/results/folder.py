@@ -13,7 +13,8 @@ from datetime import datetime
 from os import PathLike
 from pathlib import Path
 
-from abmbank.errors import InputError, user_path
+from abmbank.arguments import user_path
+from abmbank.errors import InputError
 from abmbank.results.result import MANIFEST, REPORT, Result
 from abmbank.results.tables import write_table
 

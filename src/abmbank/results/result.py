@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.errors import InputError, suggestion, user_path
+from abmbank.arguments import user_path
+from abmbank.errors import InputError, suggestion
 from abmbank.results.tables import read_table
 
 FORMAT = 1

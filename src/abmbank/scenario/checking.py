@@ -8,7 +8,6 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from abmbank.errors import InputError, suggestion
-from abmbank.scenario.schema import BadKey
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -26,15 +25,49 @@ _KINDS = {
 }
 
 
+class BadKey(ValueError):
+    """Raised by a validator that knows which key, below its own table, is at fault."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key} {problem}")
+        self.key, self.problem = key, problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BadKey, (self.key, self.problem)
+
+
+class BadValues(ValidationError, InputError):
+    """What `Parameters(...)` and its like raise: pydantic's error, which is also ours and reads like ours."""
+
+    message: str
+
+    @classmethod
+    def explaining(cls, schema: type[BaseModel], error: ValidationError) -> "BadValues":
+        """Return the same error in plain words."""
+        explained = cls.from_exception_data(error.title, typing.cast(Any, error.errors()))
+        explained.message = _message(schema, error, schema.__name__)
+        return explained
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__()[:2], vars(self)
+
+
 def check(schema: type[M], keys: Mapping[str, Any], origin: str) -> M:
     """Return the checked table, or raise an `InputError` that lists each problem by its dotted key."""
     try:
         return schema.model_validate(_whole_numbers(dict(keys)))
     except ValidationError as error:
-        lines = [f"{key} {problem}".strip() for key, problem in problems(schema, error).items()]
+        raise InputError(_message(schema, error, origin)) from None
+
+
+def _message(schema: type[BaseModel], error: ValidationError, origin: str) -> str:
+    lines = [f"{key} {problem}".strip() for key, problem in problems(schema, error).items()]
     if len(lines) > MAX_PROBLEMS:
         lines[MAX_PROBLEMS:] = [f"and {len(lines) - MAX_PROBLEMS} more."]
-    raise InputError(f"{origin}: {lines[0]}" if len(lines) == 1 else "\n  ".join([f"{origin}:", *lines]))
+    return f"{origin}: {lines[0]}" if len(lines) == 1 else "\n  ".join([f"{origin}:", *lines])
 
 
 def check_changes(table: M, changes: Mapping[str, Any], key: str) -> M:

@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from abmbank.errors import InputError, suggestion, user_path
+from abmbank.arguments import user_path
+from abmbank.errors import InputError, suggestion
 
 MAX_BYTES = 1_000_000
 FILE_KEYS = ("topology", "banks")

@@ -1,12 +1,13 @@
 """The keys that all economies share. Each economy subclasses these tables and adds its own."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from abmbank.errors import suggestion
 from abmbank.interbank.topologies import TOPOLOGIES
+from abmbank.scenario.checking import BadKey, BadValues
 
 MAX_PERIODS = 100_000
 MAX_AGENTS = 2_000_000_000
@@ -14,16 +15,23 @@ Count = Annotated[int, Field(ge=1, le=MAX_AGENTS)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Sigma = Annotated[float, Field(ge=0, le=3)]
 
-
-class BadKey(ValueError):
-    """Raised by a validator that knows which key, below its own table, is at fault."""
-
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(f"{key} {problem}")
-        self.key, self.problem = key, problem
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 
-class Section(BaseModel):
+class _RefusingClearly(ModelMetaclass):
+    """Only a direct call comes through here. A table inside another is checked with it, under its dotted key."""
+
+    def __call__(cls, *values: Any, **keys: Any) -> Any:
+        try:
+            return super().__call__(*values, **keys)
+        except ValidationError as error:
+            raise BadValues.explaining(cast(type[BaseModel], cls), error) from None
+
+
+class Section(BaseModel, metaclass=_RefusingClearly):
     """A frozen, checked table: no unknown keys, no NaN, and no text in place of a number."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)

@@ -18,8 +18,9 @@ from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from abmbank import progress
+from abmbank.arguments import user_path
 from abmbank.arrays import Array
-from abmbank.errors import ModelWarning, user_path
+from abmbank.errors import ModelWarning
 
 Arrays = dict[str, Array]
 

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
 from abmbank.economies.buffer.rules import payout
-from abmbank.scenario.schema import BadKey, Section
+from abmbank.scenario.checking import BadKey
+from abmbank.scenario.schema import Section
 
 Calibration = Literal["cal1", "cal2", "irf"]
 Persistence = Annotated[float, Field(ge=0, lt=1)]

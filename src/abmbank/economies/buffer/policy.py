@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from abmbank.economies.buffer.equations import INDICATORS
 from abmbank.economies.buffer.parameters import Calibration, Parameters, threshold
 from abmbank.errors import suggestion
-from abmbank.scenario.schema import BadKey, Section
+from abmbank.scenario.checking import BadKey
+from abmbank.scenario.schema import Section
 
 RuleName = Literal["static", "ramsey", "basel", "price", "spread", "gdp", "credit", "two-rates"]
 

@@ -9,8 +9,8 @@ from abmbank.economies.buffer.equations import SHOCKS
 from abmbank.economies.buffer.parameters import Calibration, Parameters, calibrate, threshold
 from abmbank.economies.buffer.policy import Policy
 from abmbank.economies.shocks import check_announced, check_impulse
-from abmbank.scenario.checking import check_changes
-from abmbank.scenario.schema import BadKey, Count, Interbank, Population, RiskyScenario, Section, Share, Shock, Sigma
+from abmbank.scenario.checking import BadKey, check_changes
+from abmbank.scenario.schema import Count, Interbank, Population, RiskyScenario, Section, Share, Shock, Sigma
 
 _IMPULSES = {
     "tfp": (0.5, "a change in log productivity, such as -0.015 for a fall of 1.5%"),

@@ -10,8 +10,8 @@ from abmbank.economies.haircut.calibration import calibrate
 from abmbank.economies.haircut.equilibrium import RuleName
 from abmbank.economies.haircut.parameters import Capital, Parameters
 from abmbank.errors import suggestion
-from abmbank.scenario.checking import check_changes
-from abmbank.scenario.schema import MAX_AGENTS, BadKey, Count, Population, Scenario, Section, Share, Sigma
+from abmbank.scenario.checking import BadKey, check_changes
+from abmbank.scenario.schema import MAX_AGENTS, Count, Population, Scenario, Section, Share, Sigma
 
 MARKOV_KEYS = ("a_bond", "a_low", "a_high", "eta", "gamma")
 SURPRISE_KEYS = (

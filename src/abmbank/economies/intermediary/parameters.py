@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from abmbank.arrays import Floats
-from abmbank.scenario.schema import BadKey, Section
+from abmbank.scenario.checking import BadKey
+from abmbank.scenario.schema import Section
 
 
 class Parameters(Section):

@@ -8,10 +8,9 @@ from abmbank.economies.intermediary.chain import NAMED_STATES
 from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.parameters import Parameters, Policy
 from abmbank.errors import suggestion
-from abmbank.scenario.checking import check_changes
+from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import (
     MAX_AGENTS,
-    BadKey,
     Count,
     Interbank,
     Population,

@@ -4,7 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from abmbank.scenario.schema import BadKey, Section
+from abmbank.scenario.checking import BadKey
+from abmbank.scenario.schema import Section
 
 PROCESSES = (
     "preference",

@@ -9,9 +9,8 @@ from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.economies.shortfall.solution import HORIZON
 from abmbank.economies.shortfall.steady_state import check_requirement, without_defaults
-from abmbank.scenario.checking import check_changes
+from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import (
-    BadKey,
     Count,
     Interbank,
     Population,

@@ -14,7 +14,7 @@ from abmbank.economies.shortfall.equations import GAPS, INNOVATIONS
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.steady_state import steady_state
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.scenario.schema import BadKey
+from abmbank.scenario.checking import BadKey
 from abmbank.solvers.first_order import FirstOrder, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
 from abmbank.solvers.moments import band_pass_moments

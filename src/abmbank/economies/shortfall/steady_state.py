@@ -7,7 +7,7 @@ from abmbank.economies.shortfall.equations import LEAST_SEL, VARIABLES, past_pea
 from abmbank.economies.shortfall.parameters import Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.errors import SolveError
-from abmbank.scenario.schema import BadKey
+from abmbank.scenario.checking import BadKey
 from abmbank.solvers.system import SteadyState, find_steady_state
 
 

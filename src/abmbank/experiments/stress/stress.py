@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.arguments import check_count, check_number
-from abmbank.errors import InputError, user_path
+from abmbank.arguments import check_count, check_number, user_path
+from abmbank.errors import InputError
 from abmbank.experiments.saving import ShownResult, noted_warnings, save
 from abmbank.experiments.stress.options import DEGREE, Options, bank_names, choose, own_shocks, reading
 from abmbank.experiments.stress.tables import Study

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from abmbank.arguments import check_count, check_share
 from abmbank.economies.economy import Series
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.memory import memory_needed
@@ -86,10 +87,10 @@ def plan_sweep(
 ) -> Plan:
     """Check a sweep, and lay out its grid. See `abmbank.sweep` for the arguments."""
     seeds, crisis_threshold, risk_level = plain([seeds, crisis_threshold, risk_level])
-    _check_share("The crisis threshold", crisis_threshold, "at most 1", up_to_one=True)
-    _check_share("The risk level", risk_level, "below 1", up_to_one=False)
+    check_share("The crisis threshold", crisis_threshold, zero=False)
+    check_share("The risk level", risk_level, zero=False, one=False)
     values = _grid_values(vary, overrides)
-    _check_size(math.prod(map(len, values.values())), seeds)
+    _check_size(math.prod(map(len, values.values())), check_count("seeds", seeds))
     points = [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
     checked = [_load(source, overrides, point) for point in points]
 
@@ -129,14 +130,6 @@ def plan_sweep(
     return Plan(manifest, points, scenarios, files, range(first.seed, first.seed + seeds), memory)
 
 
-def _check_share(name: str, value: object, bound: str, up_to_one: bool) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"{name} is {value!r}, but must be a number.")
-    if not (0 < value < 1 or (value == 1 and up_to_one)):
-        mend = f" If you mean {value:g}%, write {value / 100:g}." if 1 < value < 100 else ""
-        raise InputError(f"{name} is {value:g}, but must be above 0 and {bound}.{mend}")
-
-
 def _grid_values(vary: Mapping[str, Iterable[Any] | str], overrides: Mapping[str, Any]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
         raise InputError('vary must map dotted keys to their values, as in {"policy.haircut": [0.1, 0.2]}.')
@@ -147,9 +140,7 @@ def _grid_values(vary: Mapping[str, Iterable[Any] | str], overrides: Mapping[str
     return {key: values_of(key, given) for key, given in vary.items()}
 
 
-def _check_size(points: int, seeds: object) -> None:
-    if isinstance(seeds, bool) or not isinstance(seeds, int) or seeds < 1:
-        raise InputError(f"seeds is {seeds!r}, but must be a whole number, 1 or more: the runs at each grid point.")
+def _check_size(points: int, seeds: int) -> None:
     if points > MAX_POINTS:
         raise InputError(f"The grid has {points:,} points, and can have at most {MAX_POINTS:,}. Vary fewer values.")
     if points * seeds > MAX_RUNS:

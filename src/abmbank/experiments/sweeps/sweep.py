@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abmbank.arguments import check_count
 from abmbank.economies.loading import Source
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.saving import ShownResult, load, save
@@ -103,9 +104,7 @@ def _worker_count(plan: Plan, workers: object, scheduler: str | None) -> int:
         return default_workers(plan.memory)
     if scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
-    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
-        raise InputError(f"workers is {workers!r}; give 1 or more.")
-    return min(workers, cores())
+    return min(check_count("workers", workers), cores())
 
 
 def _play_missing(plan: Plan, pool: Workers, journal: Journal, folder: UnfinishedFolder | None) -> None:

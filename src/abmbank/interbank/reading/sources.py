@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from abmbank.arguments import user_path
 from abmbank.arrays import Array
-from abmbank.errors import InputError, user_path
+from abmbank.errors import InputError
 from abmbank.interbank.reading.loans import LOAN_COLUMNS
 from abmbank.spreadsheets.cells import Cells
 from abmbank.spreadsheets.columns import key
