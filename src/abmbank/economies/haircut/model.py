@@ -1,6 +1,5 @@
 """The haircut economy as a population of agents."""
 
-from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from abmbank.economies.haircut.conditions import conditions
 from abmbank.economies.haircut.equilibrium import choose_haircut
 from abmbank.economies.haircut.markets import Prices, clear_markets, price_columns, savers_return, tax_rate
 from abmbank.economies.haircut.ownership import bank_capital, draw_stakes, investor_returns
-from abmbank.economies.haircut.people import People, Step
+from abmbank.economies.haircut.people import People
 from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
@@ -30,7 +29,6 @@ from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask
 from abmbank.population.sizes import evenly_spaced, lognormal_sizes
-from abmbank.threads import Crew
 
 
 class _Lending(NamedTuple):
@@ -104,26 +102,18 @@ class HaircutModel(EconomyModel[HaircutScenario]):
     def advance(self) -> tuple[Row, Settlement]:
         """Play the timeline of the paper's Section 3.3."""
         self.conditions = self._schedule[self.period]
-        after, people = self.conditions.realized, self._people
-        household_capital, investor_capital = people.capital()
-        regime = self._set_haircut(household_capital, investor_capital)
-        lending = self._lend(household_capital, investor_capital)
+        capital = self._people.capital()
+        regime = self._set_haircut(*capital)
+        lending = self._lend(*capital)
         forced_loss = self._produce(lending)
-        interest = self._savers_return(lending)
-        saving = partial(people.household_step, after, interest * lending.prices.rental_rate)
-        with Crew() as crew:
-            # No failure changes households' income. So unless a user's rule may look, they save while banks settle.
-            early = crew.start_chunks(*saving()) if self.sealed else None
+        with self._people.spending():
+            interest = self._pay_savers(lending)
             settled = self._settle(lending)
-            working = self._tax_workers(lending.prices, settled, interest)
-            investing = people.investor_step(after, self._investors_return(lending))
+            self._tax_workers(lending.prices, settled, interest)
+            self._pay_investors(lending)
             row, gap = self._report(lending, settled)
-            steps = early or crew.start_chunks(*saving()), crew.start_chunks(*investing), crew.start_chunks(*working)
-            self.banks.finish()
-        row |= people.end_period(household_capital + investor_capital, *steps)
-        gap = max(gap, abs(row["output"] - row["consumption"] - row["investment"]))
-        row |= {"books_residual": gap / row["output"], "regime": regime, "forced_loss": forced_loss}
-        return row, settled.settlement
+        row |= self._close_books(sum(capital), row, gap)
+        return row | {"regime": regime, "forced_loss": forced_loss}, settled.settlement
 
     def _set_haircut(self, household_capital: float, investor_capital: float) -> str:
         now, central_bank = self.conditions, self.central_bank
@@ -221,25 +211,35 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         self.central_bank.loss = settled.central_bank_loss
         return settled
 
-    def _savers_return(self, lending: _Lending) -> float:
-        """Return the gross interest on deposits and bonds. Deposits are insured, and flows leave their sum as it is."""
+    def _pay_savers(self, lending: _Lending) -> float:
+        """Pay households, and return the gross interest. Deposits are insured, so no failure changes it."""
         p, prices = self.conditions.known, lending.prices
         deposits = p.policy_rate * prices.rental_rate * ((lending.leverage - 1) * lending.capital).sum()
-        return savers_return(p, prices, lending.household_capital, float(deposits + self.bond_firms["output"].sum()))
+        due = float(deposits + self.bond_firms["output"].sum())
+        interest = savers_return(p, prices, lending.household_capital, due)
+        self._people.pay_households(self.conditions.realized, interest * prices.rental_rate)
+        return interest
 
-    def _tax_workers(self, prices: Prices, settled: Settled, interest: float) -> Step:
+    def _tax_workers(self, prices: Prices, settled: Settled, interest: float) -> None:
         p, government = self.conditions.known, self.government
         income_loan = interest * prices.wage_loan * p.labour_loan
         income_bond = interest * prices.wage_bond * p.labour_bond
         government.deposit_insurance = settled.insurance
         government.taxes = settled.insurance + settled.central_bank_loss
         government.tax_rate = tax_rate(government.taxes, income_loan + income_bond)
-        return self._people.worker_step(income_loan, income_bond, government.tax_rate)
+        self._people.pay_workers(income_loan, income_bond, government.tax_rate)
 
-    def _investors_return(self, lending: _Lending) -> float | Floats:
-        if self._stakes is None:
-            return float(self.banks["payout"].sum()) / lending.investor_capital
-        return investor_returns(self._stakes, self.banks["payout"], lending.capital)
+    def _pay_investors(self, lending: _Lending) -> None:
+        earned: float | Floats = float(self.banks["payout"].sum()) / lending.investor_capital
+        if self._stakes is not None:
+            earned = investor_returns(self._stakes, self.banks["payout"], lending.capital)
+        self._people.pay_investors(self.conditions.realized, earned)
+
+    def _close_books(self, capital: float, row: Row, gap: float) -> Row:
+        """Add up what people consumed and saved, and check it against what was produced."""
+        spent = self._people.end_period(capital)
+        gap = max(gap, abs(row["output"] - spent["consumption"] - spent["investment"]))
+        return spent | {"books_residual": gap / row["output"]}
 
     def _report(self, lending: _Lending, settled: Settled) -> tuple[Row, float]:
         """Add up the firms' and banks' books. Also return the largest gap between them and everybody else's."""

@@ -1,8 +1,9 @@
 """The end of a period for households, investors and workers: income, consumption and saving."""
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from abmbank.errors import SolveError
 from abmbank.population.agents import Population, ask
 from abmbank.population.draws import uniform
 from abmbank.population.survey import NO_READER
-from abmbank.threads import over_chunks
+from abmbank.threads import Crew, over_chunks
 
 Owners = Population[Household] | Population[Investor]
 
@@ -40,7 +41,7 @@ class Step(NamedTuple):
 
 
 class People:
-    """Prepares people's steps, and adds them up. A sealed model's sums are carried over, instead of read again."""
+    """Takes people's steps, and adds them up. A sealed model's sums are carried over, instead of read again."""
 
     def __init__(
         self,
@@ -53,6 +54,9 @@ class People:
         self._households, self._investors, self._workers = households, investors, workers
         self._capital: tuple[float, float] | None = None
         self._labour: tuple[float, float] | None = None
+        self._waiting: dict[str, Callable[[], Step]] = {}
+        self._started: dict[str, list[Totals]] = {}
+        self._crew: Crew | None = None
 
     def capital(self) -> tuple[float, float]:
         """Return the households' and the investors' capital at the start of the period."""
@@ -62,13 +66,41 @@ class People:
             raise SolveError("households and investors must both own some capital.")
         return self._capital
 
-    def household_step(self, p: Parameters, earned: float) -> Step:
-        """Return the households' saving, given the real return on their capital."""
-        return self._saving(self._households, earned, p.beta_household, p.delta, self._counts.depreciation_spread)
+    @contextmanager
+    def spending(self) -> Iterator[None]:
+        """Open the part of the period in which people are paid. By its end they have consumed and saved.
 
-    def investor_step(self, p: Parameters, earned: float | Floats) -> Step:
-        """Return the investors' saving, given the real return on their capital, for all or for each."""
-        return self._saving(self._investors, earned, p.beta_investor, p.delta, 0.0)
+        In a sealed model they start at once, on other threads. Otherwise they wait for the end, because a user's rule
+        may look at the banks, and a user's bank at them.
+        """
+        self._waiting, self._started = {}, {}
+        try:
+            with Crew() as crew:
+                self._crew = crew if self._model.sealed else None
+                yield
+                self._started |= {name: crew.start_chunks(*step()) for name, step in self._waiting.items()}
+                self._model.populations["bank"].finish()
+        finally:
+            self._waiting, self._crew = {}, None
+
+    def _take(self, name: str, step: Callable[[], Step]) -> None:
+        if self._crew is None:
+            self._waiting[name] = step
+        else:
+            self._started[name] = self._crew.start_chunks(*step())
+
+    def pay_households(self, p: Parameters, earned: float) -> None:
+        """Let households save, given the real return on their capital."""
+        spread = self._counts.depreciation_spread
+        self._take("household", partial(self._saving, self._households, earned, p.beta_household, p.delta, spread))
+
+    def pay_investors(self, p: Parameters, earned: float | Floats) -> None:
+        """Let investors save, given the real return on their capital, for all or for each."""
+        self._take("investor", partial(self._saving, self._investors, earned, p.beta_investor, p.delta, 0.0))
+
+    def pay_workers(self, income_loan: float, income_bond: float, tax_rate: float) -> None:
+        """Let workers consume. Each sector's workers share its income by their efficiency."""
+        self._take("worker", partial(self._consuming, income_loan, income_bond, tax_rate))
 
     def _saving(self, owners: Owners, earned: float | Floats, beta: float, delta: float, spread: float) -> Step:
         key = self._model.streams.key("depreciation", self._model.period)
@@ -103,8 +135,7 @@ class People:
 
         return Step(work, len(owners))
 
-    def worker_step(self, income_loan: float, income_bond: float, tax_rate: float) -> Step:
-        """Return the workers' consumption. Each sector's workers share its income by their efficiency."""
+    def _consuming(self, income_loan: float, income_bond: float, tax_rate: float) -> Step:
         workers = self._workers
         efficiency, sector, consumption = workers["efficiency"], workers["in_loan_sector"], workers["consumption"]
         if self._labour is None or not self._model.sealed:
@@ -128,8 +159,9 @@ class People:
             raise SolveError("each sector needs some workers.")
         return loan, bond
 
-    def end_period(self, capital: float, *steps: list[Totals]) -> Row:
+    def end_period(self, capital: float) -> Row:
         """Add up the households', investors' and workers' steps, which began with `capital`. Then replace leavers."""
+        steps = (self._started[name] for name in ("household", "investor", "worker"))
         households, investors, workers = (Totals(*map(sum, zip(*parts, strict=True))) for parts in steps)
         self._capital = households.capital, investors.capital
         if self._counts.turnover:
