@@ -1,15 +1,18 @@
-"""Write keys.md and columns.md from the code. `make docs` runs this, and a test checks that they are current."""
+"""Write the reference pages from the code. `make docs` runs this, and a test checks that they are current."""
 
 import importlib
 import inspect
+import itertools
 import json
 from pathlib import Path
 
 from pydantic import BaseModel
 
+from abmbank.cli.stress import flag_of
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.economy import COMMON_SERIES
 from abmbank.economies.loading import load_scenario
+from abmbank.experiments.stress.options import OPTIONS
 from abmbank.population.agents import Column, RowAgent
 from abmbank.scenario.checking import dotted_keys
 
@@ -93,7 +96,32 @@ def columns_page():
     return "\n".join(lines)
 
 
-PAGES = {"keys.md": keys_page, "columns.md": columns_page}
+def stress_options_page():
+    """Return stress-options.md."""
+    lines = [
+        "# Options of a stress test",
+        "",
+        "Written by `make docs`. [stress.md](stress.md) explains how to use them.",
+    ]
+    lines += [
+        "A keyword of `abmbank.stress` is also a key of a test's TOML file. A switch has an opposite flag, such as"
+    ]
+    lines += ["`--no-senior`, which undoes what such a file says.", ""]
+    for topic, entries in itertools.groupby(OPTIONS.values(), lambda entry: entry.option.topic):
+        rows = [
+            (
+                f"`{entry.name}`",
+                f"`{flag_of(entry)} {entry.option.kind.metavar or ''}".strip() + "`" if entry.option.kind.flag else "",
+                "" if entry.default in (None, ()) else f"`{json.dumps(entry.default)}`",
+                entry.option.python or entry.option.help,
+            )
+            for entry in entries
+        ]
+        lines += [f"## {topic}", "", *table(("keyword", "flag", "default", "meaning"), rows)]
+    return "\n".join(lines)
+
+
+PAGES = {"stress-options.md": stress_options_page, "keys.md": keys_page, "columns.md": columns_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

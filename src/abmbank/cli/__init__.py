@@ -14,7 +14,7 @@ from abmbank.cli.cascade import cascade
 from abmbank.cli.interrupts import clean_interrupts
 from abmbank.cli.report import compare, report
 from abmbank.cli.run import run, scenarios
-from abmbank.cli.stress import stress
+from abmbank.cli.stress import GroupedCommand, stress
 from abmbank.cli.sweep import sweep
 from abmbank.cli.validate import validate
 from abmbank.errors import InputError, SolveError
@@ -27,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (run, scenarios, stress, cascade, sweep, report, compare, validate):
-    app.command()(command)
+    app.command(cls=GroupedCommand if command is stress else None)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,95 +1,101 @@
-"""The command `stress`."""
+"""The command `stress`. Its flags come from the table of options."""
 
+import inspect
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-import abmbank
-from abmbank.cli.common import Force, NoReport, Out, print_topics, whereabouts
+from abmbank.cli.common import print_topics, whereabouts
 from abmbank.errors import InputError
+from abmbank.experiments.stress.keywords import Declared
+from abmbank.experiments.stress.options import INPUT, OPTIONS
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+class GroupedCommand(TyperCommand):
+    """A command whose help lists its flags by topic."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Write a section for each topic, in the order in which they are declared."""
+        topics: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                topics.setdefault(getattr(parameter, "rich_help_panel", None) or "Help", []).append(record)
+        for topic, records in topics.items():
+            with formatter.section(topic):
+                formatter.write_dl(records)
 
 
 def stress(
-    banks: Annotated[Path | None, _option("FILE", "Balance sheets: CSV, TSV, xlsx or Parquet.")] = None,
-    loans: Annotated[Path | None, _option("FILE", "A list of loans, or a matrix: the row lends to the column.")] = None,
+    context: typer.Context,
+    test: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="TEST",
+            help="A TOML file of options, or an earlier result's folder. Flags override it.",
+            rich_help_panel=INPUT,
+        ),
+    ] = None,
     example: Annotated[
-        bool, typer.Option("--example", help="Use the bundled system of twelve invented banks.")
+        bool, typer.Option("--example", help="Use the bundled system of twelve invented banks.", rich_help_panel=INPUT)
     ] = False,
-    shock: Annotated[float | None, _option("X", "The share of their assets that all banks lose, such as 0.05.")] = None,
-    fail: Annotated[list[str] | None, _option("BANK", "Wind this bank up in round 0. Repeat for more.")] = None,
-    fail_loss: Annotated[float, _option("X", "The share of its assets that such a bank loses.")] = 1.0,
-    rule: Annotated[str, _option("NAME", "clearing, furfine or debtrank.")] = "clearing",
-    alpha: Annotated[float, _option("X", "The share of a failed bank's assets that is recovered.")] = 1.0,
-    beta: Annotated[float, _option("X", "The share of a failed bank's interbank receipts that is recovered.")] = 1.0,
-    impact: Annotated[float, _option("X", "Fire sales: prices fall by exp(-X * share of all assets sold).")] = 0.0,
-    senior: Annotated[bool, typer.Option("--senior", help="Pay outside debt before unsecured loans.")] = False,
-    no_mark: Annotated[bool, typer.Option("--no-mark", help="Survivors ignore the fire-sale price.")] = False,
-    recovery: Annotated[
-        float | None, _option("X", "Furfine: what a claim on a failed bank is worth; by default 0.")
-    ] = None,
-    importance: Annotated[bool, typer.Option("--importance", help="Fail each bank in turn, and rank them.")] = False,
-    reverse: Annotated[
-        float | None, _option("SHARE", "Find the smallest shock that fails this share of banks.")
-    ] = None,
-    rescue: Annotated[list[str] | None, _option("BANK", "Compare with rescuing this bank. Repeat for more.")] = None,
-    no_collateral: Annotated[bool, typer.Option("--no-collateral", help="Compare with unsecured loans.")] = False,
-    reconstruct: Annotated[str | None, _option("METHOD", "With no loans: max-entropy (the default) or sparse.")] = None,
-    networks: Annotated[int | None, _option("N", "How many sparse networks to draw; by default 100.")] = None,
-    degree: Annotated[int, _option("N", "Loans per bank in a sparse network.")] = 4,
-    seed: Annotated[int, _option("N", "Seeds the sparse networks.")] = 1,
-    decimal: Annotated[str | None, _option("MARK", "point or comma, if 1,234 could be read both ways.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "For text that is not UTF-8, such as cp1250.")] = None,
-    column: Annotated[list[str] | None, _option("NAME=HEADER", "Your header for a column, as in equity=CET1.")] = None,
-    out: Out = None,
-    threads: Annotated[int | None, _option("N", "Cores to use; by default all.")] = None,
-    no_report: NoReport = False,
-    force: Force = False,
+    **flags: Any,
 ) -> None:
     """Stress-test your own banking system."""
-    if example == (banks is not None) or (example and loans is not None):
-        raise InputError("Give either --banks FILE, with --loans FILE if you have one, or --example.")
-    pairs = [text.partition("=") for text in column or []]
-    for name, _, header in pairs:
-        if not header:
-            raise InputError(f"--column {name} needs your file's header as well, as in --column equity=CET1.")
-    from abmbank.experiments.stress.stress import EXAMPLE
+    typed = (name for name in flags if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE")
+    given = {name: _keyword(OPTIONS[name], flags[name]) for name in typed}
+    if given.keys() & {"banks", "loans"} if example else test is None and "banks" not in given:
+        raise InputError("Give either --banks FILE, with --loans FILE if you have one, or --example, or a test's file.")
+    from abmbank.experiments.stress.filed import open_test
+    from abmbank.experiments.stress.stress import EXAMPLE, carry_out, name_of
     from abmbank.report.stress.summary import summarize_stress
     from abmbank.results.folder import new_folder
 
-    folder = out or new_folder(f"stress-{banks.stem if banks else 'example'}")
-    result = abmbank.stress(
-        banks or EXAMPLE / "banks.csv",
-        EXAMPLE / "loans.csv" if example else loans,
-        shock=shock,
-        fail=fail or (),
-        fail_loss=fail_loss,
-        rule=rule,
-        alpha=alpha,
-        beta=beta,
-        impact=impact,
-        senior=senior,
-        mark=not no_mark,
-        recovery=recovery,
-        reconstruct=reconstruct,
-        networks=networks,
-        degree=degree,
-        seed=seed,
-        importance=importance,
-        reverse=reverse,
-        rescue=rescue or (),
-        no_collateral=no_collateral,
-        decimal=decimal,
-        encoding=encoding,
-        columns={name.strip(): header for name, _, header in pairs},
-        out=folder,
-        threads=threads,
-        report=not no_report,
-        force=force,
-        progress=True,
+    if example:
+        given |= {"banks": EXAMPLE / "banks.csv", "loans": EXAMPLE / "loans.csv"}
+    opened = open_test(test, given)
+    folder = Path(opened.options.out or new_folder(f"stress-{name_of(opened)}"))
+    result = carry_out(opened._replace(options=replace(opened.options, out=folder, progress=True)))
+    print_topics([*summarize_stress(result), *whereabouts(folder, opened.options.report)])
+
+
+def flag_of(entry: Declared) -> str:
+    """Return an option's flag."""
+    return entry.option.flag or f"--{'no-' * (entry.default is True)}{entry.name.replace('_', '-')}"
+
+
+def _parameter(entry: Declared) -> inspect.Parameter:
+    kind, flag = entry.option.kind, flag_of(entry)
+    value: Any = list[str] if kind.flag in (list, dict) else kind.flag
+    default = None if kind.flag in (list, dict) else False if kind.flag is bool else entry.default
+    if kind.flag is bool:
+        # The opposite flag undoes what a test's file says.
+        flag += f"/--{flag[5:]}" if flag.startswith("--no-") else f"/--no-{flag[2:]}"
+    option = typer.Option(
+        flag,
+        metavar=kind.metavar,
+        help=entry.option.help,
+        rich_help_panel=entry.option.topic,
+        show_default=kind.flag is not bool,
     )
-    print_topics([*summarize_stress(result), *whereabouts(folder, not no_report)])
+    annotation: Any = Annotated[value | None, option]
+    return inspect.Parameter(entry.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _keyword(entry: Declared, value: Any) -> Any:
+    """Return what a flag's value is in Python."""
+    if entry.option.kind.flag is not dict:
+        return not value if entry.default is True else value
+    pairs = [text.partition("=") for text in value]
+    for name, _, right in pairs:
+        if not right:
+            raise InputError(f"{flag_of(entry)} {name} {entry.option.kind.incomplete}")
+    return {name.strip(): right for name, _, right in pairs}
+
+
+_parameters = [*inspect.signature(stress).parameters.values()][:-1]
+_parameters += [_parameter(entry) for entry in OPTIONS.values() if entry.option.kind.flag]
+vars(stress)["__signature__"] = inspect.Signature(_parameters)
+stress.__annotations__ = {parameter.name: parameter.annotation for parameter in _parameters}

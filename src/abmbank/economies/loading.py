@@ -83,7 +83,11 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         manifest = json.loads(text)
+        if "scenario" not in manifest and manifest["kind"] == "stress":
+            raise InputError(f"{path.parent} holds a stress test. To repeat it: abmbank stress {path.parent}")
         keys = dict(manifest["scenario"])
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: this is not the manifest of a run. A scenario is a TOML file.") from None
     if custom := manifest.get("custom_agents"):

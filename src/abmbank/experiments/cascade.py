@@ -7,7 +7,7 @@ import pandas as pd
 
 from abmbank.arguments import check_count
 from abmbank.errors import InputError
-from abmbank.experiments.stress.options import bank_names
+from abmbank.experiments.stress.kinds import bank_names
 from abmbank.interbank.cascade import Cascade, cascade_graph, causes
 from abmbank.interbank.reading.loans import nearest_bank
 from abmbank.results.result import Result, read_result

@@ -8,7 +8,6 @@ from abmbank.errors import InputError, SolveError
 from abmbank.interbank.system import MAX_LOANS
 from abmbank.spreadsheets.columns import shown, warn
 
-METHODS = ("max-entropy", "sparse")
 MAX_DENSE_BANKS = 5_000
 
 Edges = tuple[Ints, Ints, Floats]

@@ -1,8 +1,10 @@
 """A user's banking system: named banks, their balance sheets and their loans."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.interbank.clearing.engine import Books, Links
@@ -40,6 +42,23 @@ class BankingSystem:
         """Return the same banks with these unsecured loans."""
         books = replace(self.books, amount=amount, collateral=np.zeros(len(amount)))
         return replace(self, links=Links(len(self.names), lender, borrower), books=books)
+
+    def as_tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+        """Return, for each input table, a function that makes a clean one which is read as exactly this system."""
+        return {"banks": self._banks} | ({"loans": self._loans} if self.source in ("list", "matrix") else {})
+
+    def _banks(self) -> pd.DataFrame:
+        books = self.books
+        table = {"bank": self.names, "assets": books.assets, "cash": books.cash, "liabilities": books.outside}
+        table |= {"shock": self.shock} | ({} if self.types is None else {"type": self.types})
+        if self.source == "totals":
+            table |= {"interbank_assets": self.lending, "interbank_liabilities": self.borrowing}
+        return pd.DataFrame(table)
+
+    def _loans(self) -> pd.DataFrame:
+        names, links = pd.Series(self.names).array, self.links
+        ends = {"lender": names[links.lender], "borrower": names[links.borrower]}
+        return pd.DataFrame(ends | {"amount": self.books.amount, "collateral": self.books.collateral})
 
     @property
     def equity(self) -> Floats:

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abmbank.arrays import Bools, Floats
+from abmbank.arrays import Array, Bools, Floats
+from abmbank.errors import InputError
+from abmbank.experiments.stress.options import Options
 from abmbank.interbank.clearing.engine import Terms, clear
 from abmbank.interbank.debtrank import debtrank
+from abmbank.interbank.reading.loans import nearest_bank
 from abmbank.interbank.settlement import Settlement
 from abmbank.interbank.system import BankingSystem
-
-RULES = ("clearing", "furfine", "debtrank")
+from abmbank.spreadsheets.columns import shown, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,7 @@ class Stress:
     """What happens to the banks.
 
     Attributes:
-        rule: One of `RULES`. Furfine's is clearing with `terms.recovery` set and no collateral.
+        rule: "clearing", "furfine" or "debtrank". Furfine's is clearing with `terms.recovery` set and no collateral.
         terms: How failed banks are wound up.
         shock: The share of its assets that each bank loses.
         fail: Banks that are wound up in round 0.
@@ -45,6 +47,37 @@ class Stress:
         else:
             settlement = clear(system.links, system.books, self.terms, self.total_shock, self.fail, self.rescue)
         return replace(settlement, names=system.names, types=system.types)
+
+
+def stress_on(system: BankingSystem, options: Options) -> Stress:
+    """Return what the options do to this system. A bank's own shock replaces the common one."""
+    own, failing = system.shock.copy(), list(options.fail)
+    own[rows_of("shock", list(options.own_shocks), system.names)] = list(options.own_shocks.values())
+    if options.common_shock and (count := int((~np.isnan(own)).sum())):
+        warn(f"{count:,} of {len(own):,} banks have a shock of their own, which replaces the common shock.")
+    if options.rule != "clearing" and system.books.collateral.any():
+        warn(f"The rule {options.rule} ignores collateral.")
+    if options.fail_loss != 1 and not (failing or options.importance):
+        warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
+    terms = Terms(options.alpha, options.beta, options.impact, options.senior, options.mark)
+    if options.rule == "furfine":
+        terms = Terms(secured=0.0, recovery=options.recovery or 0.0)
+    nobody: Bools = np.zeros(len(own), bool)
+    fail = nobody.copy()
+    fail[rows_of("fail", failing, system.names)] = True
+    shock = np.where(np.isnan(own), options.common_shock or 0.0, own)
+    return Stress(options.rule, terms, shock, fail, options.fail_loss, nobody)
+
+
+def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
+    """Return the row of each bank that an option names."""
+    rows = {name: row for row, name in enumerate(names)} if wanted else {}
+    for name in wanted:
+        if name not in rows:
+            raise InputError(
+                f"{option} names {shown(name)}, which is not among the banks.{nearest_bank(name, [*rows])}"
+            )
+    return [rows[name] for name in wanted]
 
 
 def shareholder_loss(settlement: Settlement) -> Floats:

@@ -1,161 +1,231 @@
-"""The options of a stress test, checked before any file is read."""
+"""The options of a stress test, each declared once.
 
-import math
+The keyword of `abmbank.stress`, the flag, the key of a test's file, the check, the manifest's entry and the row in
+docs/stress-options.md all come from its declaration here. Nothing heavy is imported, because `--help` reads it.
+"""
+
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+from abmbank.experiments.stress import kinds
+from abmbank.experiments.stress.keywords import (
+    SHARE,
+    SWITCH,
+    Kind,
+    Needs,
+    Option,
+    check_all,
+    choice,
+    count,
+    declared,
+    number,
+)
 
-from abmbank.arguments import check_count, check_kind
-from abmbank.arrays import Array, Bools
-from abmbank.errors import InputError, suggestion
-from abmbank.experiments.stress.contagion import RULES, Stress
-from abmbank.interbank.clearing.engine import Terms
-from abmbank.interbank.reading.banks import BANK_COLUMNS
-from abmbank.interbank.reading.loans import LOAN_COLUMNS, nearest_bank
-from abmbank.interbank.reconstruction import METHODS
-from abmbank.interbank.system import BankingSystem
-from abmbank.spreadsheets.cells import Cells
-from abmbank.spreadsheets.columns import shown, warn
-from abmbank.spreadsheets.sheets import Reading
+if TYPE_CHECKING:
+    import pandas as pd
 
+    from abmbank.interbank.reading.sources import Source
+
+RULES = ("clearing", "furfine", "debtrank")
+METHODS = ("max-entropy", "sparse")
 DEGREE = 4
 MAX_NETWORKS = 100_000
-DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+INPUT = "Input"
+SHOCK = "The shock"
+CONTAGION = "How losses spread"
+QUESTIONS = "Questions"
+ESTIMATES = "With only interbank totals"
+READING = "Reading files"
+OUTPUT = "Output"
 
 
-@dataclass(frozen=True)
+def _rule(rule: str) -> Needs:
+    refusal = f"{{name}} plays no part in the rule {{options.rule}}. Leave it out, or use --rule {rule}."
+    return Needs(lambda options: options.rule == rule, refusal)
+
+
+def _sparse(refusal: str) -> Needs:
+    return Needs(lambda options: options.reconstruct == "sparse", f"{refusal} Add --reconstruct sparse.")
+
+
+_CLEARING = _rule("clearing")
+
+
+@dataclass(eq=False)
 class Options:
-    """The keywords of `abmbank.stress` that decide its numbers. `shocks` holds those given per bank."""
+    """The arguments of `abmbank.stress`, checked before any file is read."""
 
-    shock: float | None
-    shocks: dict[str, float]
-    fail: list[str]
-    fail_loss: float
-    rule: str
-    alpha: float
-    beta: float
-    impact: float
-    senior: bool
-    mark: bool
-    recovery: float | None
-    reconstruct: str | None
-    networks: int | None
-    degree: int
-    seed: int
-    importance: bool
-    reverse: float | None
-    rescue: list[str]
-    no_collateral: bool
+    banks: Annotated[
+        "Source",
+        Option(
+            INPUT,
+            kinds.TABLE,
+            "Balance sheets: CSV, TSV, xlsx or Parquet.",
+            "A file or table of balance sheets, or a networkx graph whose nodes hold them and whose edges point from "
+            "lender to borrower. Or a whole test, as a TOML file or a saved result's folder; the other arguments then "
+            "override it.",
+        ),
+    ]
+    loans: Annotated[
+        "Source | None",
+        Option(
+            INPUT,
+            kinds.TABLE,
+            "A list of loans, or a matrix: the row lends to the column.",
+            "A file, table, array or graph: a list of loans, or a matrix in which the row lends to the column. With "
+            "none, the loans are estimated from the banks' `interbank_assets` and `interbank_liabilities`.",
+        ),
+    ] = None
+    _: KW_ONLY
+
+    shock: Annotated[
+        "float | Mapping[Any, float] | pd.Series[float] | None",
+        Option(
+            SHOCK,
+            kinds.SHOCK,
+            "The share of their assets that all banks lose, such as 0.05.",
+            "The share of their assets that all banks lose, or a share for each of some banks by name.",
+        ),
+    ] = None
+    fail: Annotated[
+        str | Iterable[str],
+        Option(
+            SHOCK, kinds.BANKS, "Wind this bank up in round 0. Repeat for more.", "Banks that are wound up in round 0."
+        ),
+    ] = ()
+    fail_loss: Annotated[float, Option(SHOCK, SHARE, "The share of its assets that such a bank loses.")] = 1.0
+
+    rule: Annotated[str, Option(CONTAGION, choice(RULES, "NAME"), "clearing, furfine or debtrank.")] = "clearing"
+    alpha: Annotated[
+        float, Option(CONTAGION, SHARE, "The share of a failed bank's assets that is recovered.", needs=_CLEARING)
+    ] = 1.0
+    beta: Annotated[
+        float,
+        Option(CONTAGION, SHARE, "The share of a failed bank's interbank receipts that is recovered.", needs=_CLEARING),
+    ] = 1.0
+    impact: Annotated[
+        float,
+        Option(CONTAGION, number(0), "Fire sales: prices fall by exp(-X * share of all assets sold).", needs=_CLEARING),
+    ] = 0.0
+    senior: Annotated[bool, Option(CONTAGION, SWITCH, "Pay outside debt before unsecured loans.", needs=_CLEARING)] = (
+        False
+    )
+    mark: Annotated[
+        bool,
+        Option(
+            CONTAGION,
+            SWITCH,
+            "Survivors ignore the fire-sale price.",
+            "Whether survivors value their assets at the fire-sale price.",
+            needs=_CLEARING,
+        ),
+    ] = True
+    recovery: Annotated[
+        float | None,
+        Option(
+            CONTAGION, SHARE, "Furfine: what a claim on a failed bank is worth; by default 0.", needs=_rule("furfine")
+        ),
+    ] = None
+
+    importance: Annotated[bool, Option(QUESTIONS, SWITCH, "Fail each bank in turn, and rank them.")] = False
+    reverse: Annotated[
+        float | None,
+        Option(QUESTIONS, kinds.SHARE_OF_BANKS, "Find the smallest shock that fails this share of banks."),
+    ] = None
+    rescue: Annotated[
+        str | Iterable[str],
+        Option(
+            QUESTIONS,
+            kinds.BANKS,
+            "Compare with rescuing this bank. Repeat for more.",
+            "Compare with rescuing each of these banks, one at a time.",
+        ),
+    ] = ()
+    no_collateral: Annotated[bool, Option(QUESTIONS, SWITCH, "Compare with unsecured loans.", needs=_CLEARING)] = False
+
+    reconstruct: Annotated[
+        str | None,
+        Option(ESTIMATES, choice(METHODS, "METHOD"), "With no loans: max-entropy (the default) or sparse."),
+    ] = None
+    networks: Annotated[
+        int | None,
+        Option(
+            ESTIMATES,
+            count(1, MAX_NETWORKS),
+            "How many sparse networks to draw; by default 100.",
+            needs=_sparse("Only sparse reconstruction draws several networks."),
+        ),
+    ] = None
+    degree: Annotated[
+        int,
+        Option(
+            ESTIMATES,
+            count(2, 1_000),
+            "Loans per bank in a sparse network.",
+            needs=_sparse("degree plays a part only in sparse reconstruction."),
+        ),
+    ] = DEGREE
+    seed: Annotated[int, Option(ESTIMATES, count(0, 2**63), "Seeds the sparse networks.")] = 1
+
+    decimal: Annotated[
+        str | None, Option(READING, kinds.DECIMAL, "point or comma, if 1,234 could be read both ways.")
+    ] = None
+    encoding: Annotated[str | None, Option(READING, kinds.ENCODING, "For text that is not UTF-8, such as cp1250.")] = (
+        None
+    )
+    columns: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            READING,
+            kinds.HEADERS,
+            "Your header for a column, as in equity=CET1.",
+            'Your header for a column, such as `{"equity": "CET1"}`.',
+            flag="--column",
+        ),
+    ] = None
+
+    out: Annotated[
+        str | PathLike[str] | None,
+        Option(
+            OUTPUT,
+            kinds.FOLDER,
+            "The result folder; by default a new one under results/.",
+            "A folder to save the result in. By default Python writes nothing.",
+        ),
+    ] = None
+    threads: Annotated[int | None, Option(OUTPUT, count(1), "Cores to use; by default all.")] = None
+    report: Annotated[
+        bool,
+        Option(OUTPUT, kinds.WISH, "Do not write report.html.", "Whether the saved result has a `report.html`."),
+    ] = True
+    force: Annotated[bool, Option(OUTPUT, kinds.WISH, "Replace an earlier result in the folder.")] = False
+    progress: Annotated[bool, Option(OUTPUT, Kind(kinds.WISH.check, None), "Whether to show progress bars.")] = False
 
     def __post_init__(self) -> None:
-        choose("rule", self.rule, RULES)
-        for name in ("shock", "fail_loss", "alpha", "beta", "recovery", "reverse"):
-            if getattr(self, name) is not None or name in ("fail_loss", "alpha", "beta"):
-                object.__setattr__(self, name, share(name, getattr(self, name)))
-        if isinstance(self.impact, bool) or not isinstance(self.impact, Real) or not 0 <= self.impact < math.inf:
-            raise InputError(f"impact is {self.impact!r}; give a number, 0 or more.")
-        object.__setattr__(self, "impact", float(self.impact))
-        if self.reverse == 0:
-            raise InputError("reverse is 0; give the share of banks that should fail, above 0 and at most 1.")
-        if self.reconstruct is not None:
-            choose("reconstruct", self.reconstruct, METHODS)
-        object.__setattr__(self, "seed", check_count("seed", self.seed, 0, 2**63))
-        object.__setattr__(self, "degree", check_count("degree", self.degree, 2, 1_000))
-        if self.networks is not None:
-            object.__setattr__(self, "networks", check_count("networks", self.networks, 1, MAX_NETWORKS))
-            if self.reconstruct != "sparse":
-                raise InputError("Only sparse reconstruction draws several networks. Add --reconstruct sparse.")
-        if self.degree != DEGREE and self.reconstruct != "sparse":
-            raise InputError("degree plays a part only in sparse reconstruction. Add --reconstruct sparse.")
-        for name in ("senior", "mark", "importance", "no_collateral"):
-            if not np.isscalar(getattr(self, name)) or getattr(self, name) not in (True, False):
-                raise InputError(f"{name} is {getattr(self, name)!r}; give True or False.")
-            object.__setattr__(self, name, bool(getattr(self, name)))
-        clearing = {"alpha": 1, "beta": 1, "impact": 0, "senior": False, "mark": True, "no_collateral": False}
-        for name, neutral in clearing.items():
-            if self.rule != "clearing" and getattr(self, name) != neutral:
-                raise InputError(f"{name} plays no part in the rule {self.rule}. Leave it out, or use --rule clearing.")
-        if self.rule != "furfine" and self.recovery is not None:
-            raise InputError(f"recovery plays no part in the rule {self.rule}. Leave it out, or use --rule furfine.")
+        check_all(self)
 
-    def stress(self, system: BankingSystem) -> Stress:
-        """Return what these options do to this system. A bank's own shock replaces the common one."""
-        own = system.shock.copy()
-        own[rows_of("shock", list(self.shocks), system.names)] = list(self.shocks.values())
-        if self.shock and (count := int((~np.isnan(own)).sum())):
-            warn(f"{count:,} of {len(own):,} banks have a shock of their own, which replaces the common shock.")
-        if self.rule != "clearing" and system.books.collateral.any():
-            warn(f"The rule {self.rule} ignores collateral.")
-        if self.fail_loss != 1 and not (self.fail or self.importance):
-            warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
-        terms = Terms(self.alpha, self.beta, self.impact, self.senior, self.mark)
-        if self.rule == "furfine":
-            terms = Terms(secured=0.0, recovery=self.recovery or 0.0)
-        nobody: Bools = np.zeros(len(own), bool)
-        fail = nobody.copy()
-        fail[rows_of("fail", self.fail, system.names)] = True
-        shock = np.where(np.isnan(own), self.shock or 0.0, own)
-        return Stress(self.rule, terms, shock, fail, self.fail_loss, nobody)
+    @property
+    def common_shock(self) -> float | None:
+        """The shock, if one is given for all banks."""
+        return self.shock if isinstance(self.shock, float) else None
+
+    @property
+    def own_shocks(self) -> dict[str, float]:
+        """The shocks that are given bank by bank."""
+        return self.shock if isinstance(self.shock, dict) else {}
+
+    def about(self, *topics: str) -> dict[str, Any]:
+        """Return the values of the options under some topics."""
+        return {name: getattr(self, name) for name, entry in OPTIONS.items() if entry.option.topic in topics}
+
+    def record(self) -> dict[str, Any]:
+        """Return what a manifest keeps: the options that decide the numbers."""
+        values = self.about(*{entry.option.topic for entry in OPTIONS.values()} - {INPUT, OUTPUT})
+        shock = {"shock": self.common_shock, "shocks": self.own_shocks}
+        return shock | values | shock | {"columns": self.columns or {}}
 
 
-def choose(name: str, value: object, choices: Iterable[str]) -> None:
-    """Refuse a value that is not among the choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} is {value!r}.{suggestion(str(value), choices)} Choose from {', '.join(choices)}.")
-
-
-def share(name: str, value: Any) -> float:
-    """Return a number from 0 to 1."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        percent = (
-            f" For {value:g}%, write {value / 100:g}." if isinstance(value, int | float) and 1 < value <= 100 else ""
-        )
-        raise InputError(f"{name} is {value!r}; give a share from 0 to 1.{percent}")
-    return float(value)
-
-
-def bank_names(given: object) -> list[str]:
-    """Return one name or several as a list, spelt as the readers spell them."""
-    if isinstance(given, Mapping):
-        raise InputError("Give the banks as a list of names; a dictionary's values would play no part.")
-    several = [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-    return list(dict.fromkeys(Cells.from_objects(list(several)).names()))
-
-
-def own_shocks(given: Iterable[tuple[object, object]]) -> dict[str, float]:
-    """Return the shocks that are given bank by bank."""
-    shocks: dict[str, float] = {}
-    for bank, value in given:
-        if (name := bank_names([bank])[0]) in shocks:
-            raise InputError(f"shock names {shown(name)} twice. Give each bank one shock.")
-        shocks[name] = share(f"The shock of {bank!r}", value)
-    return shocks
-
-
-def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
-    """Return the row of each bank that an option names."""
-    rows = {name: row for row, name in enumerate(names)} if wanted else {}
-    for name in wanted:
-        if name not in rows:
-            raise InputError(
-                f"{option} names {shown(name)}, which is not among the banks.{nearest_bank(name, [*rows])}"
-            )
-    return [rows[name] for name in wanted]
-
-
-def reading(decimal: str | None, encoding: str | None, columns: Mapping[str, str] | None) -> Reading:
-    """Return what the user has said about the files."""
-    if decimal is not None and str(decimal) not in DECIMAL_MARKS:
-        choose("decimal", decimal, ("point", "comma"))
-    if encoding is not None:
-        check_kind("encoding", encoding, str, 'a name, such as "cp1250"')
-    if columns is not None:
-        check_kind("columns", columns, Mapping, 'a dictionary, such as {"equity": "CET1"}')
-    headers = {str(name): str(header) for name, header in (columns or {}).items()}
-    for name in headers:
-        if name not in (known := [*BANK_COLUMNS, *LOAN_COLUMNS]):
-            raise InputError(f"Unknown column '{name}'.{suggestion(name, known)} Known: {', '.join(known)}.")
-    return Reading(DECIMAL_MARKS.get(decimal or ""), encoding, headers)
+OPTIONS = declared(Options)

@@ -11,8 +11,8 @@ import pandas as pd
 from abmbank.arrays import Array, Table
 from abmbank.errors import InputError
 from abmbank.experiments.stress import questions
-from abmbank.experiments.stress.contagion import Stress, shareholder_loss, summarize
-from abmbank.experiments.stress.options import Options, rows_of
+from abmbank.experiments.stress.contagion import Stress, rows_of, shareholder_loss, stress_on, summarize
+from abmbank.experiments.stress.options import Options
 from abmbank.interbank.debtrank import stress_levels
 from abmbank.interbank.reconstruction import Totals
 from abmbank.interbank.settlement import Settlement
@@ -30,8 +30,8 @@ class Study:
     """A system, the stress on it, and the networks on which it is tried: the given one, or estimates."""
 
     def __init__(self, system: BankingSystem, options: Options, label: str) -> None:
-        self.system, self.options, self.stress = system, options, options.stress(system)
-        self.rescued = rows_of("rescue", options.rescue, system.names)
+        self.system, self.options, self.stress = system, options, stress_on(system, options)
+        self.rescued = rows_of("rescue", list(options.rescue), system.names)
         self.source, self.count, self.totals, loans = system.source, 1, None, len(system.books.amount)
         if system.source == "totals":
             self.totals = Totals(system.names, system.lending, system.borrowing, label)
@@ -51,7 +51,7 @@ class Study:
                 f"times (banks + loans) is {MAX_WORK:,}. Use fewer networks, or leave out --importance."
             )
         # With no shock of its own, a reverse stress test shows the cascade at the shock that it finds.
-        unshocked = options.shock is None and not options.shocks and np.isnan(system.shock).all()
+        unshocked = options.common_shock is None and not options.own_shocks and np.isnan(system.shock).all()
         self.shows_reverse = bool(options.reverse and unshocked)
 
     def _networks(self) -> Iterator[BankingSystem]:

@@ -1,0 +1,82 @@
+"""The kinds of value that only a stress test's options take. Heavy imports wait until a value is checked."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from abmbank.arguments import check_choice, check_kind, check_share, user_path
+from abmbank.errors import InputError, suggestion
+from abmbank.experiments.stress.keywords import Kind
+
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def bank_names(given: object) -> list[str]:
+    """Return one name or several as a list, spelt as the readers spell them."""
+    if isinstance(given, Mapping):
+        raise InputError("Give the banks as a list of names; a dictionary's values would play no part.")
+    several = [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    if not (names := list(several)):
+        return []
+    from abmbank.spreadsheets.cells import Cells
+
+    return list(dict.fromkeys(Cells.from_objects(names).names()))
+
+
+def _shock(name: str, given: Any) -> float | dict[str, float]:
+    import pandas as pd
+
+    from abmbank.spreadsheets.columns import shown
+
+    if not isinstance(given, Mapping | pd.Series):
+        return check_share(name, given)
+    shocks: dict[str, float] = {}
+    for label, value in given.items():
+        if (bank := bank_names([label])[0]) in shocks:
+            raise InputError(f"{name} names {shown(bank)} twice. Give each bank one shock.")
+        shocks[bank] = check_share(f"The shock of {label!r}", value)
+    return shocks
+
+
+def _share_of_banks(name: str, given: object) -> float:
+    if (share := check_share(name, given)) == 0:
+        raise InputError(f"{name} is 0; give the share of banks that should fail, above 0 and at most 1.")
+    return share
+
+
+def _decimal(name: str, given: object) -> str:
+    return given if isinstance(given, str) and given in DECIMAL_MARKS else check_choice(name, given, ("point", "comma"))
+
+
+def _encoding(name: str, given: object) -> object:
+    check_kind(name, given, str, 'a name, such as "cp1250"')
+    return given
+
+
+def _headers(name: str, given: Any) -> dict[str, str]:
+    from abmbank.interbank.reading.banks import BANK_COLUMNS
+    from abmbank.interbank.reading.loans import LOAN_COLUMNS
+
+    check_kind(name, given, Mapping, 'a dictionary, such as {"equity": "CET1"}')
+    headers, known = {str(column): str(header) for column, header in given.items()}, [*BANK_COLUMNS, *LOAN_COLUMNS]
+    for column in (column for column in headers if column not in known):
+        raise InputError(f"Unknown column '{column}'.{suggestion(column, known)} Known: {', '.join(known)}.")
+    return headers
+
+
+def _table(name: str, given: object) -> object:
+    """The readers check what is not a path."""
+    return user_path(given, name) if isinstance(given, str | PathLike) else given
+
+
+TABLE = Kind(_table, Path, "FILE")
+FOLDER = Kind(lambda name, given: user_path(given, name), Path, "DIR")
+BANKS = Kind(lambda _, given: bank_names(given), list, "BANK")
+SHOCK = Kind(_shock, float, "X")
+SHARE_OF_BANKS = Kind(_share_of_banks, float, "SHARE")
+DECIMAL = Kind(_decimal, str, "MARK")
+ENCODING = Kind(_encoding, str, "NAME")
+HEADERS = Kind(_headers, dict, "NAME=HEADER", "needs your file's header as well, as in --column equity=CET1.")
+WISH = Kind(lambda _, given: bool(given), bool)
+"""A switch that changes no number, and so takes whatever Python counts as true or false."""
