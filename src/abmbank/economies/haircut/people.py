@@ -70,8 +70,8 @@ class People:
     def spending(self) -> Iterator[None]:
         """Open the part of the period in which people are paid. By its end they have consumed and saved.
 
-        In a sealed model they start at once, on other threads. Otherwise they wait for the end, because a user's rule
-        may look at the banks, and a user's bank at them.
+        All wait for that end, except a sealed model's households, which no user's rule can look at: they save on other
+        threads while the banks settle.
         """
         self._waiting, self._started = {}, {}
         try:
@@ -83,24 +83,22 @@ class People:
         finally:
             self._waiting, self._crew = {}, None
 
-    def _take(self, name: str, step: Callable[[], Step]) -> None:
-        if self._crew is None:
-            self._waiting[name] = step
-        else:
-            self._started[name] = self._crew.start_chunks(*step())
-
     def pay_households(self, p: Parameters, earned: float) -> None:
         """Let households save, given the real return on their capital."""
         spread = self._counts.depreciation_spread
-        self._take("household", partial(self._saving, self._households, earned, p.beta_household, p.delta, spread))
+        step = partial(self._saving, self._households, earned, p.beta_household, p.delta, spread)
+        if self._crew is None:
+            self._waiting["household"] = step
+        else:
+            self._started["household"] = self._crew.start_chunks(*step())
 
     def pay_investors(self, p: Parameters, earned: float | Floats) -> None:
         """Let investors save, given the real return on their capital, for all or for each."""
-        self._take("investor", partial(self._saving, self._investors, earned, p.beta_investor, p.delta, 0.0))
+        self._waiting["investor"] = partial(self._saving, self._investors, earned, p.beta_investor, p.delta, 0.0)
 
     def pay_workers(self, income_loan: float, income_bond: float, tax_rate: float) -> None:
         """Let workers consume. Each sector's workers share its income by their efficiency."""
-        self._take("worker", partial(self._consuming, income_loan, income_bond, tax_rate))
+        self._waiting["worker"] = partial(self._consuming, income_loan, income_bond, tax_rate)
 
     def _saving(self, owners: Owners, earned: float | Floats, beta: float, delta: float, spread: float) -> Step:
         key = self._model.streams.key("depreciation", self._model.period)
