@@ -45,6 +45,27 @@ class _Production:
     destroyed: float
 
 
+@dataclass(frozen=True)
+class _Cleared:
+    """The quarter's prices, and how last quarter's loans were settled at them.
+
+    Attributes:
+        last: Last quarter's variables, with the capital that was in use.
+        now: This quarter's.
+        settled: The banks' settlement.
+        output: What the firms made, less what failures destroyed.
+        surprise: Output less what the linear solution foresaw.
+        gaps: Each claim that fell due, less the debt on the other side of it.
+    """
+
+    last: Any
+    now: Any
+    settled: Settled
+    output: float
+    surprise: float
+    gaps: list[float]
+
+
 class BufferModel(EconomyModel[BufferScenario]):
     """Canzoneri, Diba, Guerrieri and Mishin's economy. See `EconomyModel` for the arguments.
 
@@ -89,54 +110,17 @@ class BufferModel(EconomyModel[BufferScenario]):
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play a quarter: produce, settle last quarter's loans, lend anew, and consume."""
-        p, state, news = self.settings.parameters, self._state.copy(), self._news()
-        stocks = {
-            "capital": float(self.safe_firms["capital"].sum() + self.risky_firms["capital"].sum()),
-            "credit": float(self.banks["loans"].sum()),
-            "deposits": float(self.banks["deposits"].sum()),
-        }
-        production = self._produce(by_name(self.solution.foreseen(state, news)))
-        state[VARIABLES.index("capital")] = production.capital.sum()
-        last = by_name(state)
-        state, settled, surprise = self._clear(state, news, production)
-        now, record = by_name(state), settled.settlement
-        gaps = self._settlement_gaps(settled, last, stocks)
-
-        self.banks.store(dividend=np.maximum(record.equity_after, 0.0), default_round=record.default_round)
-        self.insurer.payments, self.insurer.taxes = settled.insurance, settled.insurance + settled.central_bank_loss
-        producer = self.capital_producer
-        producer.investment, producer.new_capital = now.investment, now.capital - (1 - p.delta) * last.capital
-        producer.profit = now.capital_price * producer.new_capital - producer.investment
-        self._choose_books(now)
-        credit = self._lend(now)
-
-        dividends = float(self.banks["dividend"].sum())
-        shared = production.wages + p.banking_cost * stocks["credit"] + producer.profit
-        equity_return = dividends / (stocks["credit"] - stocks["deposits"])
-        consumption = self._consume(shared - self.insurer.taxes, last.deposit_rate, equity_return, credit)
-        output = production.output - settled.liquidation
-        state[[VARIABLES.index("output"), VARIABLES.index("consumption")]] = output, consumption
-        self._state = state
-        self._warn_if_far(now)
-
-        gambling = float(self.banks["loans"][self.banks["gambling"]].sum()) / credit
-        gaps.append(output - consumption - producer.investment)
-        row = {
-            "output": output,
-            "consumption": consumption,
-            "regime": "safe" if gambling == 0 else "risky" if self.banks["gambling"].all() else "mixed",
-            "risky_share": gambling,
-            "default_rate": np.count_nonzero(record.default_round >= 0) / len(self.banks),
-            "dividends": dividends,
-            "deposit_insurance": self.insurer.payments,
-            "public_cost": self.insurer.taxes,
-            "liquidation_cost": settled.liquidation,
-            "forced_loss": production.destroyed,
-            "output_surprise": surprise,
-            "books_residual": float(max(map(abs, gaps))) / output,
-            "linear_residual": float(capital_error(p, last, now)) / output,
-        }
-        return row | stocks | {name: float(value) for name, value in price_columns(now).items()}, record
+        stocks = self._opening_stocks()
+        news = self._learn_shocks()
+        production = self._produce(news)
+        cleared = self._clear(stocks, news, production)
+        self._pay_out(cleared.settled)
+        self._build_capital(cleared.last, cleared.now)
+        self._choose_books(cleared.now)
+        credit = self._lend(cleared.now)
+        consumption = self._consume(stocks, production, cleared, credit)
+        self._carry_over(cleared, consumption)
+        return self._report(stocks, production, cleared), cleared.settled.settlement
 
     def _interbank_terms(self) -> BufferInterbank:
         """Return the market's settings. Under the guarantee, as in the paper, a failure destroys nothing."""
@@ -151,7 +135,14 @@ class BufferModel(EconomyModel[BufferScenario]):
             )
         return interbank.model_copy(update={"impact": 0.0})
 
-    def _news(self) -> Floats:
+    def _opening_stocks(self) -> dict[str, float]:
+        return {
+            "capital": float(self.safe_firms["capital"].sum() + self.risky_firms["capital"].sum()),
+            "credit": float(self.banks["loans"].sum()),
+            "deposits": float(self.banks["deposits"].sum()),
+        }
+
+    def _learn_shocks(self) -> Floats:
         """Return this quarter's innovations, with any that the regulator adds."""
         news: Floats = self._surprises[self.period].copy()
         added = ask(self.regulator, "discretion", low=-1, high=1)
@@ -160,9 +151,10 @@ class BufferModel(EconomyModel[BufferScenario]):
         news[INPUTS.index("added_requirement")] = added
         return news
 
-    def _produce(self, foreseen: Any) -> _Production:
+    def _produce(self, news: Floats) -> _Production:
         """Let firms hire and produce. A forced failure first destroys the capital of the bank's two firms."""
         p, count = self.settings.parameters, len(self.banks)
+        foreseen = by_name(self.solution.foreseen(self._state, news))
         forced = self.forced_failures(self.banks["loans"])
         safe, risky = self.safe_firms["capital"], self.risky_firms["capital"]
         destroyed = float(safe[forced].sum() + risky[forced].sum())
@@ -186,22 +178,24 @@ class BufferModel(EconomyModel[BufferScenario]):
         profit = output - wage * (self.safe_firms["labour"] + self.risky_firms["labour"])
         return _Production(float(output.sum()), wage, capital, profit, destroyed)
 
-    def _clear(self, last: Floats, news: Floats, production: _Production) -> tuple[Floats, Settled, float]:
-        """Find prices and failures together. Return the variables, the settlement and the surprise to output.
+    def _clear(self, stocks: dict[str, float], news: Floats, production: _Production) -> _Cleared:
+        """Find prices and failures together.
 
         Liquidation costs lower output, that lowers the price of capital, and that fails more banks. Starting
         from no costs finds the outcome with the fewest failures.
         """
-        solution, cost = self.solution, 0.0
-        gap = production.output - float(solution.foreseen(last, news)[VARIABLES.index("output")])
-        known, before = announced(self.settings, solution, self.period), by_name(last)
+        solution, state, cost = self.solution, self._state.copy(), 0.0
+        state[VARIABLES.index("capital")] = production.capital.sum()
+        gap = production.output - float(solution.foreseen(state, news)[VARIABLES.index("output")])
+        known, last = announced(self.settings, solution, self.period), by_name(state)
         for _ in range(MAX_ITERATIONS):
             news[INPUTS.index("output_surprise")] = gap - cost
-            now = solution.advance(last, news, known)
-            settled = self._settle(before, now[VARIABLES.index("capital_price")], production)
+            now = by_name(solution.advance(state, news, known))
+            settled = self._settle(last, now.capital_price, production)
             assumed, cost = cost, settled.liquidation
             if abs(cost - assumed) <= PRICE_TOLERANCE * abs(production.output):
-                return now, settled, gap - cost
+                gaps = self._settlement_gaps(settled, last, stocks)
+                return _Cleared(last, now, settled, production.output - cost, gap - cost, gaps)
         raise SolveError("no price of capital agrees with the liquidation costs of the failures that it causes.")
 
     def _settle(self, last: Any, price: float, production: _Production) -> Settled:
@@ -232,6 +226,17 @@ class BufferModel(EconomyModel[BufferScenario]):
             stocks["credit"] - last.capital_price * stocks["capital"],
         ]
 
+    def _pay_out(self, settled: Settled) -> None:
+        """Wind the banks up: owners take what is left, and the insurer raises what is missing."""
+        record = settled.settlement
+        self.banks.store(dividend=np.maximum(record.equity_after, 0.0), default_round=record.default_round)
+        self.insurer.payments, self.insurer.taxes = settled.insurance, settled.insurance + settled.central_bank_loss
+
+    def _build_capital(self, last: Any, now: Any) -> None:
+        producer, delta = self.capital_producer, self.settings.parameters.delta
+        producer.investment, producer.new_capital = now.investment, now.capital - (1 - delta) * last.capital
+        producer.profit = now.capital_price * producer.new_capital - producer.investment
+
     def _choose_books(self, now: Any) -> None:
         """Let each bank compare the two books. Returns to scale are constant, so size does not matter."""
         safe_value, risky_value = 1 - now.safe_discount, 1 - now.risky_discount
@@ -253,8 +258,11 @@ class BufferModel(EconomyModel[BufferScenario]):
         self.risky_firms.store(capital=share * capital)
         return float(loans.sum())
 
-    def _consume(self, shared: float, deposit_rate: float, equity_return: float, credit: float) -> float:
+    def _consume(self, stocks: dict[str, float], production: _Production, cleared: _Cleared, credit: float) -> float:
         """Let households collect their income, fund their share of the new loans, and consume the rest (15)."""
+        fees, deposit_rate = self.settings.parameters.banking_cost * stocks["credit"], cleared.last.deposit_rate
+        shared = production.wages + fees + self.capital_producer.profit - self.insurer.taxes
+        equity_return = float(self.banks["dividend"].sum()) / (stocks["credit"] - stocks["deposits"])
         wealth, deposits, consumption = (self.households[name] for name in ("wealth", "deposits", "consumption"))
         share, in_deposits = self.households.shares("share"), 1 - self.regulator.requirement
 
@@ -266,6 +274,34 @@ class BufferModel(EconomyModel[BufferScenario]):
             return float(consumption[rows].sum())
 
         return sum(over_chunks(budget, len(share), NUMPY_CHUNK))
+
+    def _carry_over(self, cleared: _Cleared, consumption: float) -> None:
+        """Start the next quarter from the agents' own sums."""
+        values = vars(cleared.now) | {"output": cleared.output, "consumption": consumption}
+        self._state = np.array([values[name] for name in VARIABLES])
+        self._warn_if_far(cleared.now)
+
+    def _report(self, stocks: dict[str, float], production: _Production, cleared: _Cleared) -> Row:
+        """Return the aggregates, with the largest gap in anybody's books."""
+        now, settled, banks = by_name(self._state), cleared.settled, self.banks
+        gambling = float(banks["loans"][banks["gambling"]].sum() / banks["loans"].sum())
+        gaps = *cleared.gaps, now.output - now.consumption - self.capital_producer.investment
+        row = {
+            "output": now.output,
+            "consumption": now.consumption,
+            "regime": "safe" if gambling == 0 else "risky" if banks["gambling"].all() else "mixed",
+            "risky_share": gambling,
+            "default_rate": np.count_nonzero(banks["default_round"] >= 0) / len(banks),
+            "dividends": float(banks["dividend"].sum()),
+            "deposit_insurance": self.insurer.payments,
+            "public_cost": self.insurer.taxes,
+            "liquidation_cost": settled.liquidation,
+            "forced_loss": production.destroyed,
+            "output_surprise": cleared.surprise,
+            "books_residual": float(max(map(abs, gaps))) / now.output,
+            "linear_residual": float(capital_error(self.settings.parameters, cleared.last, now)) / now.output,
+        }
+        return row | stocks | {name: float(value) for name, value in price_columns(now).items()}
 
     def _warn_if_far(self, now: Any) -> None:
         distance = max(abs(now.capital / self.solution.steady["capital"] - 1), abs(now.capital_price - 1))

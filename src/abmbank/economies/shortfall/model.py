@@ -20,11 +20,16 @@ from abmbank.population.sizes import lognormal_sizes
 
 
 class _Close(NamedTuple):
-    """The banks at one price of capital: how they settle, and the equity that each keeps."""
+    """The banks at one price of capital: what falls due, how they settle it, and the equity that each keeps.
 
+    Amounts are in last quarter's money. Divided by `deflator`, they are this quarter's goods.
+    """
+
+    due: settling.Positions
     books: settling.Closed
     merchants_keep: Floats
     lenders_keep: Floats
+    deflator: float
 
 
 class ShortfallModel(EconomyModel[ShortfallScenario]):
@@ -78,17 +83,18 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
 
     def advance(self) -> tuple[Row, Settlement]:
         """Draw the shocks, settle last quarter's contracts at the price that they cause, and lend anew."""
-        self._expectations.begin(self.period)
-        self.terms = equations.due_terms(self._expectations.p)
+        self._learn_shocks()
         self._draw_quality()
-        due = self._positions
         close = self._clear_capital_market()
-        deflator = float(equations.deflator(self._expectations.now, self._expectations.p))
-        settlement = settling.record(due, self.terms, close.books, deflator, self._names)
-        self._reopen(close, settlement, deflator)
+        settlement = self._record_failures(close)
+        self._reopen(close, settlement)
         self._lend()
         self._share_out()
-        return self._report(due, close.books, settlement, deflator), settlement
+        return self._report(close, settlement), settlement
+
+    def _learn_shocks(self) -> None:
+        self._expectations.begin(self.period)
+        self.terms = equations.due_terms(self._expectations.p)
 
     def _draw_quality(self) -> None:
         interbank, count = self.settings.interbank, len(self.firms)
@@ -115,23 +121,26 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             books = settling.settle(due, terms, value, sold)
             merchants = _retained(self.merchant_banks, merchants_stake * books.merchant_equity, p.beta)
             lenders = _retained(self.deposit_banks, lenders_stake * books.deposit_equity, p.beta)
-            closes[:] = [_Close(books, merchants, lenders)]
             continuum = rules.expected_outcome(due.contracts, terms, mean_return, equations.dispersion(now, p))
             expectations.revise({
                 "capital_gap": effective.sum() - 1,
                 "merchant_gap": merchants.sum() / p.beta - continuum.merchant_equity,
                 "deposit_gap": lenders.sum() / p.beta - continuum.deposit_equity,
             })  # fmt: skip
+            closes[:] = [_Close(due, books, merchants, lenders, float(equations.deflator(expectations.now, p)))]
             return float(expectations.now.mean_return)
 
         market.clear(implied, float(now.mean_return))
         expectations.confirm()
         return closes[0]
 
-    def _reopen(self, close: _Close, settlement: Settlement, deflator: float) -> None:
+    def _record_failures(self, close: _Close) -> Settlement:
+        return settling.record(close.due, self.terms, close.books, close.deflator, self._names)
+
+    def _reopen(self, close: _Close, settlement: Settlement) -> None:
         """Pay dividends and raise equity. A failed bank's successor starts with the new equity alone."""
         last, now, p = self._expectations.last, self._expectations.now, self._expectations.p
-        books, count = close.books, len(self.merchant_banks)
+        books, deflator, count = close.books, close.deflator, len(self.merchant_banks)
         for banks, closing, kept, target in (
             (self.merchant_banks, books.merchant_equity, close.merchants_keep, equations.merchant_target),
             (self.deposit_banks, books.deposit_equity, close.lenders_keep, equations.deposit_target),
@@ -144,7 +153,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         self.deposit_banks.store(
             shortfall=books.shortfall / deflator, default_round=rounds[count : count + len(self.deposit_banks)]
         )
-        earned = self._positions.merchants * self.firms["quality"] * last.securities * now.mean_return
+        earned = close.due.merchants * self.firms["quality"] * last.securities * now.mean_return
         self.firms.store(payment=earned / deflator)
         self.insurer.shortfall = float(self.deposit_banks["shortfall"].sum())
 
@@ -184,14 +193,14 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         consumption = households.shares("consumption_share") * self._expectations.now.consumption
         households.store(deposits=deposits, bank_equity=equity, wealth=deposits + equity, consumption=consumption)
 
-    def _report(self, due: settling.Positions, books: settling.Closed, settlement: Settlement, deflator: float) -> Row:
+    def _report(self, close: _Close, settlement: Settlement) -> Row:
         """Return the aggregates, with the largest gap in anybody's books."""
         last, now, p = self._expectations.last, self._expectations.now, self._expectations.p
-        merchants, lenders = self.merchant_banks, self.deposit_banks
+        merchants, lenders, due, books = self.merchant_banks, self.deposit_banks, close.due, close.books
         row = aggregates(last, now, p, self.insurer.shortfall, self.insurer.sel)
         self.insurer.premiums = row["insurance_premiums"]
         costs = settlement.fire_sale_loss.sum(), settlement.liquidation_cost.sum()
-        forfeited = self.firms["payment"].sum() - books.value.sum() / deflator
+        forfeited = self.firms["payment"].sum() - books.value.sum() / close.deflator
         from_banks = merchants["payout"].sum() + lenders["payout"].sum() + sum(costs) + forfeited
         consumption = self.households["consumption"].sum()
         in_use = (due.merchants * self.firms["quality"]).sum() * last.capital / equations.growth(now, p)
