@@ -1,8 +1,10 @@
 """The two ways in which a function meets numba."""
 
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -10,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,15 +32,52 @@ def kernel(function: F) -> F:
     function.__qualname__ += _digest_of_callees(function.__module__)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+    # These attributes are numba's own business. Without them (NUMBA_DISABLE_JIT, say) its cache stays as it is.
+    with suppress(AttributeError):
+        compiled._cache._cache_file = _CheckedFiles(compiled._cache._cache_file)
+    return cast(F, compiled)
 
 
 def rule(function: F) -> F:
     """Let kernels call a small pure function. From Python it stays plain Python, on scalars or arrays."""
     _modules_with_rules.add(function.__module__)
     return register_jitable(error_model="numpy")(function)
+
+
+class _CheckedFiles:
+    """Stands between a kernel and its cache files, so that a fault of the disk costs a compilation and no more.
+
+    Numba trusts its files: it stops at an empty one, and would run damaged machine code. It also writes its index
+    before the code, so after a failed write the index can lead to an older version's code. So each entry gets a
+    checksum, and says what it was compiled for.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self._source = files, (numba.__version__, files._source_stamp)
+
+    def load(self, key: object) -> object:
+        """Return the compiled code, or None if it must be compiled again."""
+        try:
+            if (entry := self._files.load(key)) is not None and hashlib.sha256(entry[1]).digest() == entry[0]:
+                purpose, code = pickle.loads(entry[1])
+                return code if purpose == (self._source, key) else None
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            self.flush()
+        return None
+
+    def save(self, key: object, code: object) -> None:
+        """Store the compiled code, if that can be done."""
+        content = dumps(((self._source, key), code))
+        with suppress(Exception):
+            self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+    def flush(self) -> None:
+        """Start a new index."""
+        with suppress(OSError):
+            self._files.flush()
 
 
 @cache
