@@ -40,8 +40,9 @@ def compare(
     from abmbank.results.folder import new_folder
 
     compared = abmbank.compare(*folders, names=names)
-    file = out or new_folder("comparison") / "report.html"
-    path = abmbank.write_report(compared, file, figures=figures, format=figure_format, force=force)
+    with new_folder("comparison", out and out.parent) as folder:
+        file = out or folder / "report.html"
+        path = abmbank.write_report(compared, file, figures=figures, format=figure_format, force=force)
     table = comparison.figures_table(compared)
     rows = [list(table.columns)]
     rows += [

@@ -33,17 +33,17 @@ def run(
     from abmbank.report.run.summary import summarize_run
     from abmbank.results.folder import new_folder
 
-    folder = out or new_folder(Path(scenario).stem)
-    result = abmbank.run(
-        scenario,
-        out=folder,
-        seed=seed,
-        set=overrides(assignments),
-        threads=threads,
-        report=not no_report,
-        force=force,
-        progress=True,
-    )
+    with new_folder(Path(scenario).stem, out) as folder:
+        result = abmbank.run(
+            scenario,
+            out=folder,
+            seed=seed,
+            set=overrides(assignments),
+            threads=threads,
+            report=not no_report,
+            force=force,
+            progress=True,
+        )
     keys, economy = result.manifest["scenario"], result.manifest["economy"]
     length = counted(keys["periods"], economy["period_name"])
     print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")

@@ -56,8 +56,8 @@ def stress(
     if example:
         given |= {"banks": EXAMPLE / "banks.csv", "loans": EXAMPLE / "loans.csv"}
     opened = open_test(test, given)
-    folder = Path(opened.options.out or new_folder(f"stress-{name_of(opened)}"))
-    result = carry_out(opened._replace(options=replace(opened.options, out=folder, progress=True)))
+    with new_folder(f"stress-{name_of(opened)}", opened.options.out) as folder:
+        result = carry_out(opened._replace(options=replace(opened.options, out=folder, progress=True)))
     print_topics([*summarize_stress(result), *whereabouts(folder, opened.options.report)])
 
 

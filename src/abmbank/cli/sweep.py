@@ -41,19 +41,18 @@ def sweep(
     from abmbank.progress import show_progress
     from abmbank.report.parts.words import counted
     from abmbank.report.sweep.summary import summarize_sweep
-    from abmbank.results.folder import new_folder
+    from abmbank.results.folder import RESULTS, new_folder
     from abmbank.results.unfinished import find_unfinished
 
     changes = overrides(assignments) | ({} if seed is None else {"seed": seed})
     plan = plan_sweep(scenario, _varied(vary or []), seeds, changes, crisis_threshold, risk_level)
-    fresh = new_folder(f"{Path(scenario).stem}-sweep")
-    folder = out or find_unfinished(fresh.parent, plan.manifest["fingerprint"]) or fresh
-    try:
-        with show_progress():
+    out = out or find_unfinished(RESULTS, plan.manifest["fingerprint"])
+    with new_folder(f"{Path(scenario).stem}-sweep", out) as folder, show_progress():
+        try:
             result = carry_out(plan, workers, scheduler, folder, not no_report, force)
-    except KeyboardInterrupt:
-        print(f"Stopped. Repeat the command to go on from the runs saved in {folder}.", file=sys.stderr)
-        raise
+        except KeyboardInterrupt:
+            print(f"Stopped. Repeat the command to go on from the runs saved in {folder}.", file=sys.stderr)
+            raise
     for message in result.manifest["warnings"]:
         warnings.warn(message, ModelWarning, stacklevel=1)
     print(f"{result.manifest['name']}: a sweep of {counted(plan.runs, 'run')}\n")

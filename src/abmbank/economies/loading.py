@@ -86,10 +86,15 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         if "scenario" not in manifest and manifest["kind"] == "stress":
             raise InputError(f"{path.parent} holds a stress test. To repeat it: abmbank stress {path.parent}")
         keys = dict(manifest["scenario"])
+        copies = {name: size["bytes"] for name, size in dict(manifest.get("sizes", {})).items() if "rows" not in size}
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: this is not the manifest of a run. A scenario is a TOML file.") from None
+    for name, size in copies.items():
+        if (copy := path.with_name(Path(name).name)).is_file() and (found := copy.stat().st_size) != size:
+            message = f"{copy} has {found:,} bytes, but was saved with {size:,}, so this may not repeat that result."
+            warnings.warn(message, ModelWarning, stacklevel=1)
     if custom := manifest.get("custom_agents"):
         message = f"{path.parent} was run with the agent classes {custom}. To repeat it, pass them again in Python."
         warnings.warn(message, ModelWarning, stacklevel=1)

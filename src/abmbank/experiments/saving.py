@@ -8,7 +8,7 @@ from os import PathLike
 
 from abmbank.arguments import check_kind
 from abmbank.errors import ModelWarning
-from abmbank.results.folder import write_result
+from abmbank.results.folder import check_destination, write_result
 from abmbank.results.result import Result, read_result
 
 
@@ -48,6 +48,12 @@ def save(result: Result, out: str | PathLike[str], *, report: bool = True, force
         force: Whether to replace an earlier result there.
     """
     check_kind("result", result, Result, "what run, stress, sweep or load returned")
+    check_destination(out, force)
+    save_work(result, out, report=report, force=force)
+
+
+def save_work(result: Result, out: str | PathLike[str], *, report: bool, force: bool) -> None:
+    """Save to a folder that was checked before the work began. If it has been taken since, save beside it."""
     render = None
     if report:
         from abmbank.report.page import render_report

@@ -6,6 +6,7 @@ from abmbank.report.run.opening import opening as run_opening
 from abmbank.report.stress.opening import opening as stress_opening
 from abmbank.report.sweep.opening import opening as sweep_opening
 from abmbank.results.result import MANIFEST, Result
+from abmbank.results.sizes import MEND, check_rows, rows_in_headline
 
 _IN_ORDER = {
     "summary": ("point",),
@@ -37,32 +38,19 @@ def sections(result: Result) -> list[Section]:
 def check_tables(result: Result) -> None:
     """Refuse a result whose tables were filtered or sorted since it was made, for its figures would be wrong."""
     _check_reportable(result)
-    where, mend = result.path or "this result", "Restore it, or make the result again."
+    where = result.path or "this result"
+    # Reading a file checks its length. This is for a table that was filtered in memory, and perhaps saved since.
     try:
-        for name, count in _row_counts(result).items():
-            if (found := len(result.tables[name])) != count:
-                raise InputError(
-                    f"{result.files[name]} in {where} has {found:,} rows, but was written with {count:,}. {mend}"
-                )
+        for name, count in rows_in_headline(result.manifest).items():
+            check_rows(f"{result.files[name]} in {where}", len(result.tables[name]), count)
     except KeyError as error:
-        raise InputError(f"{MANIFEST} in {where} lacks {error}. {mend}") from None
+        raise InputError(f"{MANIFEST} in {where} lacks {error}. {MEND}") from None
     for name, (*groups, column) in _IN_ORDER.items():
         table = result.tables.get(name)
         if table is None or table.empty:  # the columns of an empty table may be read as text
             continue
         if ((table.groupby(groups) if groups else table)[column].diff() < 0).any():
-            raise InputError(f"{result.files[name]} in {where} is no longer in the order of {column}. {mend}")
-
-
-def _row_counts(result: Result) -> dict[str, int]:
-    headline = result.headline
-    if result.kind == "sweep":
-        differences = (headline["points"] - 1) * len(result.manifest["sweep"]["statistics"])
-        return {"summary": headline["points"], "runs": headline["runs"], "differences": differences}
-    rows = {"defaults": headline["failed_alone"] + headline["failed_by_contagion"]}
-    if result.kind == "stress":
-        return rows | {"banks": headline["banks"], "loans": headline["loans"]}
-    return rows | {"aggregates": headline["periods"], "counterfactuals": headline["periods"] * len(headline["cases"])}
+            raise InputError(f"{result.files[name]} in {where} is no longer in the order of {column}. {MEND}")
 
 
 def _check_reportable(result: Result) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from abmbank.arguments import user_path
 from abmbank.errors import InputError, suggestion
+from abmbank.results.sizes import MEND, Size, check_rows, written_sizes
 from abmbank.results.tables import read_table
 
 FORMAT = 1
@@ -131,14 +132,14 @@ class Result:
 
 
 def read_result(folder: str | PathLike[str]) -> Result:
-    """Open a result folder. Each table is read when first asked for."""
+    """Open a result folder. Each table is read when first asked for, or at once if its length has changed."""
     path = user_path(folder)
     path = path.parent if path.name == MANIFEST else path
     if not (path / MANIFEST).is_file():
         problem = f"has no {MANIFEST}" if path.is_dir() else "is not a folder"
         raise InputError(f"{path} {problem}. Give a folder that run, stress or sweep wrote.")
     try:
-        manifest = json.loads((path / MANIFEST).read_bytes())
+        manifest = json.loads(text := (path / MANIFEST).read_bytes())
         newer = manifest["format"] > FORMAT
         if not newer:
             listed = {file: dict(types) for file, types in manifest["tables"].items()}
@@ -147,6 +148,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
                 raise KeyError("kind, name or complete")
             if any(Path(file).name != file for file in (*listed, *attached)):
                 raise ValueError("it lists a file outside its folder")
+            sizes = written_sizes(manifest)
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"{path / MANIFEST} is damaged, or not abmbank's ({error!r}). Make the result again."
@@ -155,24 +157,42 @@ def read_result(folder: str | PathLike[str]) -> Result:
         raise InputError(f"{path} has format {manifest['format']}; this abmbank reads up to {FORMAT}. Upgrade it.")
     # Absolute, so that tables can still be read after a change of working folder.
     anchor = path.absolute()
-    tables = {file: _Reader(anchor / file, types) for file, types in listed.items()}
-    return Result(manifest, tables, {file: anchor / file for file in attached}, path)
+    tables = {file: _Reader(anchor / file, types, sizes[file]) for file, types in listed.items()}
+    # A writer moves the manifest out first and in last, so if it still stands, these tables are its own.
+    if not (path / MANIFEST).is_file() or (path / MANIFEST).read_bytes() != text:
+        raise InputError(f"{path} was replaced while it was being opened. Load it again.")
+    result = Result(manifest, tables, {file: anchor / file for file in attached}, path)
+    for name, file in result.files.items():
+        if tables[file].resized:
+            result.tables[name]
+    return result
 
 
 class _Reader:
-    """Reads a table later, and notices if its file has been replaced since the result was opened."""
+    """Reads a table later, and notices if it is cut short, or has been replaced since the result was opened."""
 
-    def __init__(self, path: Path, types: Mapping[str, str]) -> None:
+    def __init__(self, path: Path, types: Mapping[str, str], size: Size) -> None:
         if not path.is_file():
-            raise InputError(f"{path} is missing from its result. Restore it, or make the result again.")
-        self._path, self._types, self._written = path, types, path.stat().st_mtime_ns
+            raise InputError(f"{path} is missing from its result. {MEND}")
+        self._path, self._types, self._rows = path, types, size.rows
+        self._opened = self._stamp()
+        # This alone is no damage: a spreadsheet or git may have saved the same rows with other line ends.
+        self.resized = size.bytes not in (None, self._opened[0])
 
     def __call__(self) -> pd.DataFrame:
         try:
-            if self._path.stat().st_mtime_ns != self._written:
-                raise InputError(f"{self._path} has changed since the result was loaded. Load it again.")
-            return read_table(self._path, self._types)
+            try:
+                table = read_table(self._path, self._types)
+            finally:
+                if self._stamp() != self._opened:
+                    raise InputError(f"{self._path} has changed since the result was loaded. Load it again.")
         except InputError:
             raise
         except (OSError, ValueError, KeyError) as error:
-            raise InputError(f"{self._path} is damaged ({error}). Restore it, or make the result again.") from None
+            raise InputError(f"{self._path} is damaged ({error}). {MEND}") from None
+        check_rows(self._path, len(table), self._rows)
+        return table
+
+    def _stamp(self) -> tuple[int, int, int]:
+        status = self._path.stat()
+        return status.st_size, status.st_mtime_ns, status.st_ino

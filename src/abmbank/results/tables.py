@@ -41,18 +41,22 @@ def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
 
     Raises:
         OSError: If the file cannot be read.
-        ValueError: If it does not hold these columns.
+        ValueError: If it does not hold these columns, or ends in the middle of a row.
     """
+    if not types:
+        return pd.DataFrame()
     if path.suffix == ".parquet":
         table = pyarrow.parquet.read_table(path)
     else:
+        _check_ending(path)
         convert = pyarrow.csv.ConvertOptions(
             column_types={name: _TYPES[kind] for name, kind in types.items()},
             null_values=[""],
             strings_can_be_null=True,
             quoted_strings_can_be_null=False,
         )
-        parse = pyarrow.csv.ParseOptions(newlines_in_values=True)
+        # In a table of one column, an empty line is a missing value.
+        parse = pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=len(types) > 1)
         table = pyarrow.csv.read_csv(path, parse_options=parse, convert_options=convert)
         for index, name in enumerate(table.column_names):
             if types.get(name) == "text":
@@ -62,6 +66,14 @@ def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         raise ValueError(f"it has no column '{missing[0]}'")
     frame: pd.DataFrame = table.to_pandas()
     return frame
+
+
+def _check_ending(path: Path) -> None:
+    """A file that is cut inside its last number has all its rows, and that number is wrong."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1, 0))
+        if file.read() not in (b"\n", b"\r"):
+            raise ValueError("it ends in the middle of a line, so it seems to be cut short")
 
 
 def _type_of(column: pd.Series) -> str:

@@ -1,5 +1,6 @@
 """The folder of a sweep that has not finished: a manifest that says so, and the journal of its runs."""
 
+import contextlib
 import json
 import shutil
 from collections.abc import Iterator, Mapping
@@ -7,9 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from abmbank.disk import delete
 from abmbank.errors import InputError
-from abmbank.results.folder import STAGING, check_destination, replace_file, write_result
+from abmbank.results.folder import check_destination, replace_file, write_result
 from abmbank.results.journal import DamagedJournal, Journal
+from abmbank.results.replacing import LOCK, STAGING, sole_writer
 from abmbank.results.result import MANIFEST, REPORT, Result
 
 JOURNAL = "unfinished.sqlite"
@@ -68,18 +71,24 @@ class UnfinishedFolder:
         return journal
 
     def note_progress(self, saved: int) -> None:
-        """Say in the manifest how many runs are saved."""
-        replace_file(self.path / MANIFEST, json.dumps(self._unfinished(saved), indent=2) + "\n")
+        """Say in the manifest how many runs are saved. The journal has them, so a failure here stops nothing."""
+        with contextlib.suppress(InputError, OSError), sole_writer(self.path):
+            if _manifest_in(self.path).get("fingerprint") == self._manifest["fingerprint"]:
+                replace_file(self.path / MANIFEST, json.dumps(self._unfinished(saved), indent=2) + "\n")
 
     def tidy(self) -> None:
-        """Remove the journal, once it is closed, and whatever an earlier kill left half written."""
-        for staging in self.path.glob(STAGING):
-            if staging.is_dir():
-                shutil.rmtree(staging)
-            else:
-                staging.unlink()
-        for name in f"{JOURNAL}-journal", JOURNAL:
-            (self.path / name).unlink(missing_ok=True)
+        """Remove the journal, once it is closed, and whatever an earlier kill left half written.
+
+        What cannot be removed does no harm, and goes the next time.
+        """
+        with contextlib.suppress(OSError), sole_writer(self.path):
+            for name in f"{JOURNAL}-journal", JOURNAL:
+                delete(self.path / name)
+            for staging in self.path.glob(STAGING):
+                if staging.is_dir():
+                    shutil.rmtree(staging, ignore_errors=True)
+                elif staging.name != LOCK:
+                    delete(staging)
 
     def _unfinished(self, saved: int) -> dict[str, Any]:
         return dict(self._manifest) | {

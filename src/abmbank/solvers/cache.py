@@ -20,6 +20,7 @@ from platformdirs import user_cache_path
 from abmbank import progress
 from abmbank.arguments import user_path
 from abmbank.arrays import Array
+from abmbank.disk import move
 from abmbank.errors import ModelWarning
 
 Arrays = dict[str, Array]
@@ -89,7 +90,7 @@ def _write(path: Path, arrays: Arrays) -> None:
     try:
         with draft.open("wb") as file:
             np.savez(file, **sealed)
-        draft.replace(path)
+        move(draft, path)
     except OSError as error:
         warnings.warn(
             f"The solution could not be saved in {path.parent} ({error.strerror}), so the next run will solve "

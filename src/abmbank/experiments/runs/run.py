@@ -14,7 +14,7 @@ from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
 from abmbank.experiments.runs import playing, recording
 from abmbank.experiments.runs.headline import incidence, output_lost, totals
-from abmbank.experiments.saving import ShownResult, noted_warnings, save
+from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
 from abmbank.population.model import AgentClasses
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
@@ -75,7 +75,7 @@ def run(
         result = _simulate(settings, agents)
     result.manifest["warnings"] = [*cautions, *noted]
     if out is not None:
-        save(result, out, report=report, force=force)
+        save_work(result, out, report=report, force=force)
     if not result.complete:
         kept = f"The periods before it are kept{'' if out is None else f' in {out}'}, marked as incomplete."
         raise IncompleteRun(f"{result.manifest['error']} {kept}", result)

@@ -110,8 +110,6 @@ def _saved_keys(result: Result, given: Mapping[str, Any]) -> dict[str, Any]:
 def _recover_input(result: Result) -> dict[str, pd.DataFrame]:
     """Work the input out from the outcome, for a result of release 1, which did not keep it apart."""
     banks, options, network = result.banks, result.manifest["options"], result.manifest["network"]
-    if (len(banks), len(result.loans)) != (result.headline["banks"], result.headline["loans"]):
-        raise InputError(f"banks.csv or loans.csv in {result.path} has lost or gained rows. Restore it.")
     # `shock` is all that a bank lost. What the options do not explain was its own.
     named = banks["bank"].isin(options["fail"]) * options["fail_loss"]
     common, reverse = options["shock"] or 0.0, result.headline.get("reverse", {})

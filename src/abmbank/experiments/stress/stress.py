@@ -13,7 +13,7 @@ import pandas as pd
 
 from abmbank.arguments import check_choice, check_number
 from abmbank.errors import InputError, ModelWarning
-from abmbank.experiments.saving import ShownResult, noted_warnings, save
+from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
 from abmbank.experiments.stress.filed import TESTED, Test, is_filed, open_test
 from abmbank.experiments.stress.keywords import keywords_of
 from abmbank.experiments.stress.kinds import DECIMAL_MARKS
@@ -80,7 +80,7 @@ def carry_out(test: Test) -> Result:
     templates = {f"input-{path.name}": path for path in paths.values() if path.parent == EXAMPLE}
     result = ShownResult(manifest, tables | tested, templates)
     if options.out is not None:
-        save(result, options.out, report=options.report, force=options.force)
+        save_work(result, options.out, report=options.report, force=options.force)
     return result
 
 
