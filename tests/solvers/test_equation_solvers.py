@@ -191,7 +191,7 @@ def test_a_shock_past_the_last_equilibrium_is_reported():
 
 
 def test_a_nan_or_the_iteration_limit_raises():
-    with pytest.raises(SolveError, match=r"'productivity'.*no finite value"):
+    with pytest.raises(SolveError, match=r"'shock' has no finite value"):
         PerfectForesight(growth(), 50).solve({"shock": np.nan})
     with pytest.raises(SolveError, match="iteration limit"):
         PerfectForesight(growth(), 50, max_iterations=1).solve({"shock": 1})

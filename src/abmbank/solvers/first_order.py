@@ -7,7 +7,7 @@ from scipy import linalg
 
 from abmbank.arrays import Floats
 from abmbank.errors import SolveError
-from abmbank.solvers.paths import Inputs, Path, whole_paths
+from abmbank.solvers.paths import Inputs, Path, check_finite, whole_paths
 from abmbank.solvers.system import SteadyState
 
 
@@ -49,6 +49,7 @@ class FirstOrder:
         for period in reversed(range(periods - 1)):
             news[period] += self.anticipation @ news[period + 1]
         state = start - steady.values
+        check_finite("the starting state", state)
         for period in range(periods):
             state = news[period] = self.transition @ state + news[period]
         return Path(steady.system.variables, steady.values + news, start, paths, self.residual)
@@ -73,6 +74,7 @@ def solve_first_order(steady: SteadyState, margin: float = 1e-9, tolerance: floa
     lag, current, lead, forcing = (
         block / steady.scale[:, None] for block in (steady.lag, steady.current, steady.lead, steady.forcing)
     )
+    check_finite("a derivative at the steady state", np.hstack([lag, current, lead, forcing]))
     size = len(lag)
     identity, zero = np.eye(size), np.zeros((size, size))
     # The pencil acts on (x[t-1], x[t]).

@@ -13,6 +13,7 @@ from scipy.special import roots_legendre
 from abmbank.arrays import Floats
 from abmbank.errors import position
 from abmbank.solvers.first_order import FirstOrder
+from abmbank.solvers.paths import check_finite
 
 BUSINESS_CYCLE = (6.0, 32.0)
 """The shortest and longest period of a business cycle, in quarters."""
@@ -95,6 +96,7 @@ def band_pass_moments(
 def _impacts(solution: FirstOrder, deviations: Mapping[str, float]) -> Floats:
     columns = [solution.steady.system.inputs.index(name) for name in deviations]
     impacts: Floats = solution.impact[:, columns] * np.array(list(deviations.values()))
+    check_finite("a standard deviation", impacts)
     return impacts
 
 
@@ -104,4 +106,5 @@ def _weights(solution: FirstOrder, series: Series, names: tuple[str, ...]) -> Fl
     for name, combination in series.items():
         for variable, weight in combination.items():
             weights[names.index(name), variables.index(variable)] = weight
+    check_finite("a weight of a series", weights)
     return weights

@@ -38,11 +38,18 @@ class Path:
         return self.values[:, position(name, self.variables)]
 
 
+def check_finite(what: str, values: ArrayLike) -> None:
+    """Refuse NaN and infinity, which a solver would pass on, or take for "no" in a comparison."""
+    if not np.isfinite(values).all():
+        raise SolveError(f"No solution: {what} has no finite value.")
+
+
 def whole_paths(steady: SteadyState, inputs: Inputs, periods: int) -> dict[str, Floats]:
     """Extend each input to `periods` with its value at rest."""
     paths = {}
     for name, given in inputs.items():
         values = np.atleast_1d(np.asarray(given, dtype=float))
+        check_finite(f"the input '{name}'", values)
         if len(values) > periods:
             raise SolveError(f"The horizon of {periods} periods is too short: '{name}' lasts {len(values)}.")
         paths[name] = np.concatenate([values, np.full(periods - len(values), steady.given[name])])

@@ -8,7 +8,7 @@ import numpy as np
 from abmbank.arrays import Floats
 from abmbank.errors import SolveError
 from abmbank.solvers.foresight import PerfectForesight
-from abmbank.solvers.paths import Inputs, Path
+from abmbank.solvers.paths import Inputs, Path, check_finite
 
 TIE = 1e-9
 """A gain from switching up to this size is a tie, and leaves the base regime in force."""
@@ -80,7 +80,9 @@ def solve_regimes(
     for _ in range(max_iterations):
         tried.add(switched.tobytes())
         path = solver.solve({**inputs, regime: np.where(switched, 1 - base, base)}, start, path, step=1)
-        revised = gain(path) > tie
+        margin = gain(path) - tie
+        check_finite("the gain from switching regime", margin)
+        revised = margin > 0
         if revised[-1]:
             raise RegimeError(Outcome.HORIZON, solver.horizon)
         if np.array_equal(revised, switched):
