@@ -10,7 +10,7 @@ import numpy as np
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
 from abmbank.interbank.clearing.accounts import add_up
-from abmbank.interbank.clearing.engine import Books, Links, share_remainder
+from abmbank.interbank.clearing.engine import Books, Links, check_equity, share_remainder
 from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.settlement import Settlement
 
@@ -25,6 +25,7 @@ def debtrank(links: Links, books: Books, shock: Floats, fail: Bools, rescue: Boo
     add_up(lender, borrower, amount, claims, owed)
     equity = (claims - owed) + (books.cash + books.assets - books.outside)
     shock_loss, tie = shock * books.assets, TIE * (books.outside + owed)
+    check_equity(equity - shock_loss)
     limit = np.where(rescue, np.inf, np.where(fail, -np.inf, equity + tie))
     cushion = np.where(rescue, np.inf, np.maximum(equity, tie))
 
@@ -35,9 +36,10 @@ def debtrank(links: Links, books: Books, shock: Floats, fail: Bools, rescue: Boo
         from abmbank.interbank.clearing.linear import solve_shortfalls
 
         # Wherever any stress has arrived, the solution is unique.
-        deficit = np.where(default_round >= 0, np.inf, shock_loss)
         reached = _reached(links, amount, stress > 0, rescue)
         junior = np.where(rescue | (cushion == 0), 1e-200, cushion)
+        # Twice its cushion keeps a failed bank's stress at 1.
+        deficit = np.where(default_round >= 0, 2 * junior, shock_loss)
         stress = solve_shortfalls(lender, borrower, amount, deficit, junior, reached)
         loss = np.where(default_round[lender] < 0, amount * stress[borrower], loss)
         failing = shock_loss + np.bincount(lender, loss, size) > limit

@@ -12,6 +12,8 @@ MAX_DENSE_BANKS = 5_000
 
 Edges = tuple[Ints, Ints, Floats]
 """Lenders, borrowers and amounts."""
+_TICKS = 15 * 2**60
+"""The length of the line on which `_sparse` lays out all lending: near the most that 64 bits hold."""
 
 
 class Totals:
@@ -125,15 +127,18 @@ def _sparse(lending: Floats, borrowing: Floats, degree: int, rng: np.random.Gene
         length = rng.exponential(size=len(owner))
         length *= totals[owner] / np.bincount(owner, length, size)[owner]
         order = rng.permutation(len(owner))
-        ends = np.cumsum(length[order], dtype=np.longdouble)
-        return owner[order], ends / ends[-1]
+        # Whole numbers add without rounding, so a small bank far down the line keeps its total.
+        ticks = np.rint(length[order] * (_TICKS / length.sum())).astype(np.uint64)
+        largest = ticks.argmax()
+        ticks[largest] = int(ticks[largest]) + _TICKS - int(ticks.sum())
+        return owner[order], np.cumsum(ticks)
 
     lenders, lending_ends = lay_out(lending, (degree + 1) // 2)
     borrowers, borrowing_ends = lay_out(borrowing, degree // 2)
     ends = np.union1d(lending_ends, borrowing_ends)
     lender = lenders[np.searchsorted(lending_ends, ends)]
     borrower = borrowers[np.searchsorted(borrowing_ends, ends)]
-    amount = np.diff(ends, prepend=0).astype(np.float64)
+    amount = np.diff(ends, prepend=np.uint64(0)) / float(_TICKS)
 
     # A bank that met itself steps into loans between other banks, which keeps every total.
     for bank in np.unique(lender[lender == borrower]):

@@ -4,6 +4,7 @@ With no collateral this is Rogers and Veraart (2013), and with `alpha = beta = 1
 Noe (2001).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from abmbank.arrays import Bools, Floats, Ints
 from abmbank.errors import SolveError
 from abmbank.interbank.clearing import rounds
 from abmbank.interbank.clearing.accounts import close_accounts, open_accounts
+from abmbank.interbank.clearing.precise import by_row, rounded, times
 from abmbank.interbank.settlement import Settlement
 
 
@@ -102,8 +104,8 @@ def clear(
     claims, due, equity_before, shock_loss, value, equity = open_accounts(
         links.lender, links.borrower, amount, cash, assets, outside, _one_or_each(shock, size)
     )
-    if not np.isfinite(equity).all():
-        raise SolveError(f"Clearing failed: bank {np.argmin(np.isfinite(equity))} has no finite equity.")
+    check_equity(equity)
+    _check_terms(terms, collateral)
     total = float(assets.sum())
     problem = rounds.Problem(
         start=links.start,
@@ -154,6 +156,18 @@ def clear(
         loss=loss,
         markdown=markdown,
     )
+
+
+def check_equity(equity: Floats) -> None:
+    """Refuse NaN, which fails every comparison, so that a bank that has it would pass for solvent."""
+    if not np.isfinite(equity).all():
+        raise SolveError(f"Clearing failed: bank {np.argmin(np.isfinite(equity))} has no finite equity.")
+
+
+def _check_terms(terms: Terms, collateral: Floats) -> None:
+    for name, value in (vars(terms) | {"collateral": collateral}).items():
+        if value is not None and math.isnan(value.sum() if isinstance(value, np.ndarray) else value):
+            raise SolveError(f"Clearing failed: {name} is not a number.")
 
 
 def share_remainder(deficit: Floats, unpaid: Floats, outside: Floats) -> tuple[Floats, Floats]:
@@ -221,18 +235,20 @@ def _scratch(size: int, loans: int) -> rounds.Scratch:
 
 def _finish_exactly(p: rounds.Problem, s: rounds.State, scratch: rounds.Scratch, borrower: Ints, cash: Floats) -> None:
     """Solve the rounds in which iteration crawls, and the last: a tight ring magnifies the least change."""
-    from abmbank.interbank.clearing.linear import add_precisely, solve_shortfalls
+    from abmbank.interbank.clearing.linear import solve_shortfalls
 
-    net = add_precisely(borrower, p.amount, len(cash)) - p.beta * add_precisely(p.lender, p.amount, len(cash))
+    size = len(cash)
+    received = times(by_row(p.lender, p.amount, size), p.beta)
+    net = np.vstack([by_row(borrower, p.amount, size), -received, p.outside, -cash])
     while True:
         now, slots = s.tally[rounds.ROUND], int(s.tally[rounds.SLOTS])
         banks, debts = s.bank[:slots], slice(s.first[slots])
-        debtor, creditor, exposed = s.debtor[debts], s.slot[s.creditor[debts]], s.exposed[debts].astype(np.longdouble)
-        junior = add_precisely(debtor, exposed, slots) + (0.0 if p.senior else p.outside[banks])
-        deficit = (net + p.outside - cash - p.alpha * s.sale[0] * p.value)[banks]
+        debtor, creditor, exposed = s.debtor[debts], s.slot[s.creditor[debts]], s.exposed[debts]
+        junior = np.vstack([by_row(debtor, exposed, slots), (not p.senior) * p.outside[banks]])
+        deficit = np.vstack([net[:, banks], -p.alpha * s.sale[0] * p.value[banks]])
         # A bank that was made to fail may still pay in full. It stays outside the system while it does.
-        lacking = (s.short[:slots] > 0) & (junior > 0)
-        solved = solve_shortfalls(creditor, debtor, p.beta * exposed, deficit, junior, lacking)
+        lacking = (s.short[:slots] > 0) & (rounded(junior) > 0)
+        solved = solve_shortfalls(creditor, debtor, times(exposed, p.beta), deficit, junior, lacking)
         rounds.adopt(s, np.where(lacking, solved, s.short[:slots]), p.beta)
         # Rounding in the kernels' own sums must not unsettle what has been solved.
         others = np.flatnonzero(~lacking)[1:]

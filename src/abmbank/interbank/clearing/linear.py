@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import gmres, splu
 
-from abmbank.arrays import Array, Bools, Floats, Ints
+from abmbank.arrays import Bools, Floats, Ints
 from abmbank.errors import SolveError
+from abmbank.interbank.clearing.precise import by_row, rounded, times
 
 DIRECT_SIZE = 1_000
 """Larger systems are first tried by GMRES, because the factors of a random network are dense."""
@@ -20,24 +21,24 @@ TOO_TIGHT = (
 
 
 def solve_shortfalls(
-    lender: Ints, borrower: Ints, exposed: Array, deficit: Array, junior: Array, active: Bools
+    lender: Ints, borrower: Ints, exposed: Floats, deficit: Floats, junior: Floats, active: Bools
 ) -> Floats:
     """Solve `junior*short = min(junior, deficit + lost)` for the `active` banks; `short` is 0 for the rest.
 
     A bank's `lost` is the sum of `exposed*short[borrower]` over the loans that it made. The caller makes
     sure that the solution is unique. Starting from no payments, banks that can pay something join a linear
-    system until no more can, which keeps every system regular. Residuals are taken in the platform's longest
-    floats, because a bank's deficit is a small difference of large debts and claims.
+    system until no more can, which keeps every system regular. A bank's deficit is a small difference of
+    large debts and claims, so residuals are taken as in `precise`, and the three amounts may come in its parts.
     """
     size = len(active)
-    owed = sparse.csr_array((exposed.astype(np.float64), (lender, borrower)), shape=(size, size))
+    owed = sparse.csr_array((rounded(exposed), (lender, borrower)), shape=(size, size))
     short, paying = active.astype(np.float64), np.zeros(size, bool)
-    divisor, known = np.where(active, junior, 1).astype(np.float64), 0
+    gap, divisor, known = rounded(deficit), np.where(active, rounded(junior), 1.0), 0
     while True:
         # Sweeps cost less than solves, so they go on for as long as they find banks that can pay.
         trial, swept = short, -1
         while swept < (swept := int(paying.sum())):
-            trial = np.where(active, np.minimum((deficit.astype(np.float64) + owed @ trial) / divisor, 1), 0.0)
+            trial = np.where(active, np.minimum((gap + owed @ trial) / divisor, 1), 0.0)
             paying |= active & (trial < 1)
         rows = np.flatnonzero(paying)
         if len(rows) == known:
@@ -45,20 +46,13 @@ def solve_shortfalls(
         known = len(rows)
         solve = _solver(divisor[rows], owed[rows][:, rows])
         for _ in range(8):
-            lost = add_precisely(lender, exposed.astype(np.longdouble) * short[borrower], size)
-            step = solve((deficit + lost - junior * short)[rows].astype(np.float64))
+            lost = by_row(lender, times(exposed, short[borrower]), size)
+            step = solve(rounded(deficit, lost, -times(junior, short))[rows])
             short[rows] += step
             if np.abs(step).max() < 1e-15:
                 break
         if not np.abs(step).max() < 1e-9:
             raise SolveError(TOO_TIGHT)
-
-
-def add_precisely(rows: Ints, values: Array, size: int) -> Array:
-    """Sum the values of each row in the platform's longest floats."""
-    total = np.zeros(size, np.longdouble)
-    np.add.at(total, rows, values.astype(np.longdouble))
-    return total
 
 
 def _solver(diagonal: Floats, owed: sparse.csr_array) -> Callable[[Floats], Floats]:
