@@ -62,6 +62,7 @@ def test_the_distance_to_the_reference_shrinks_like_the_root_of_the_population()
     requirement=st.sampled_from([0.08, 0.101]),
     guaranteed=st.booleans(),
     senior=st.booleans(),
+    rebate=st.booleans(),
     share=st.floats(0, 1),
     secured=st.floats(0, 1),
     impact=st.sampled_from([0.0, 0.02]),
@@ -74,7 +75,8 @@ def test_the_books_balance_every_quarter(seed, requirement, **interbank):
     while model.running:
         record, row = model.play(), model.aggregates
         made = model.safe_firms["output"].sum() + model.risky_firms["output"].sum()
-        used = model.households["consumption"].sum() + model.capital_producer.investment + row["liquidation_cost"]
+        used = model.households["consumption"].sum() + model.capital_producer.investment
+        used += 0 if interbank["rebate"] else row["liquidation_cost"]
         assert used == pytest.approx(made, abs=1e-9)
         assert model.households["deposits"].sum() == pytest.approx(model.banks["deposits"].sum(), abs=1e-9)
         assert model.safe_firms["labour"].sum() + model.risky_firms["labour"].sum() == pytest.approx(1)
@@ -218,9 +220,39 @@ def test_a_rule_that_cycles_keeps_the_finished_quarters():
     assert len(caught.value.result.aggregates) == 2
 
 
-def test_too_few_banks_draw_a_warning():
+def test_a_start_far_from_rest_draws_a_warning():
     with pytest.warns(ModelWarning, match="too far from the steady state"):
-        play(build(RISKY | {"population.banks": 10, "periods": 60}))
+        play(build({"initial.capital": 14.0, "calibration": "irf", "periods": 2}))
+
+
+def test_too_few_banks_stop_the_run_before_investment_turns_negative():
+    model = build(RISKY | {"population.banks": 10, "periods": 60})
+    with pytest.raises(SolveError, match=r"investment would be -.*outside the model's domain.*more banks"):
+        model.run_model()
+    assert (model.datacollector.get_model_vars_dataframe()["investment"] > 0).all()
+
+
+def test_a_loop_that_tips_over_stops_the_run_and_names_the_rebate():
+    with pytest.raises(SolveError, match=r"investment would be -.*failures destroy.*interbank\.rebate") as caught:
+        abmbank.run("buffer-contagion", set={"interbank.liquidation_cost": 0.04})
+    assert 2 < len(caught.value.result.aggregates) < 6
+    assert caught.value.result.aggregates["default_rate"].max() < 0.5
+
+
+def test_a_collapse_that_leaves_investment_positive_draws_a_warning():
+    with pytest.warns(ModelWarning, match=r"9\d% of banks fail.*cannot measure such a collapse"):
+        play(build({"calibration": "irf", "periods": 6}, "buffer-contagion"))
+
+
+@pytest.mark.parametrize(("cost", "peak"), [(0.02, 7.04), (0.05, 8.00), (0.10, 11.68)])
+def test_rebated_costs_spread_failures_but_leave_output_whole(cost, peak):
+    rebated = play(build({"interbank.liquidation_cost": cost, "interbank.rebate": True}, "buffer-contagion"))
+    guaranteed = play(build({"interbank.guaranteed": True, "interbank.liquidation_cost": 0}, "buffer-contagion"))
+    assert 100 * rebated["default_rate"].max() == pytest.approx(peak)
+    assert rebated["liquidation_cost"].sum() > 0.1
+    for name in "output", "consumption", "capital_price":
+        np.testing.assert_allclose(rebated[name], guaranteed[name], rtol=1e-11)
+    assert rebated["books_residual"].max() < 1e-13
 
 
 @pytest.mark.parametrize(

@@ -177,6 +177,21 @@ def test_a_score_under_any_seed(seed):
     assert static.safe_deposits == pytest.approx(static.deposits * (1 - static.risky_quarters / 400), rel=0.002)
 
 
+def test_the_exact_regime_test_finds_the_rare_episodes_that_the_linear_one_misses():
+    model = solve("cal1", requirement=0.103)
+    assert score(model, 20).risky_quarters == pytest.approx(5.4, abs=0.05)
+    assert score(model, 20, regime_test="exact").risky_quarters == pytest.approx(9.8, abs=0.05)
+    assert expected_welfare(model, 2, regime_test="exact") < expected_welfare(model, 2) - 1e-4
+
+
+@pytest.mark.parametrize("policy", [("ramsey",), ("static", 0.13)])
+def test_the_two_regime_tests_agree_where_nobody_would_gamble(policy):
+    model = solve("cal1", *policy)
+    draws = draw_innovations(model.parameters, Streams(1), 200)
+    linear, exact = (model.simulate(draws, 200, test).values for test in ("linear", "exact"))
+    np.testing.assert_allclose(exact, linear, atol=1e-10)
+
+
 def test_the_figures_cover_the_targets_and_the_exact_ones_pass(monkeypatch):
     with ECONOMY.targets.open() as file:
         rows = {row["id"]: row for row in csv.DictReader(file)}
@@ -201,6 +216,9 @@ def test_the_figures_cover_the_targets_and_the_exact_ones_pass(monkeypatch):
         (lambda: solve(risk_persistence=0.999).simulate({"risk": [0, 0.01]}, 4), SolveError, "period 1: .* horizon"),
         (lambda: solve(requirement=0.1).impulse_response("tfp", -0.015), SolveError, "horizon"),
         (lambda: solve().simulate({"risk": [0, -0.1]}, 4), SolveError, "period 1: risk would be -0.04"),
+        (lambda: solve().simulate({"tfp": [0, -0.3]}, 4), SolveError, "period 1: investment would be -"),
+        (lambda: solve().simulate({"tfp": [0, -0.3]}, 4, "exact"), SolveError, "period 1: investment would be -"),
+        (lambda: score(solve(), regime_test="exakt"), InputError, "Did you mean 'exact'"),
         (lambda: solve().simulate({"tfp": np.nan}, 4), InputError, "finite"),
         (lambda: solve().simulate({"tfp": [0.0] * 5}, 4), InputError, "periods"),
         (lambda: solve().impulse_response("tpf", 0.01), InputError, "Did you mean 'tfp'"),
@@ -236,5 +254,6 @@ def test_far_from_the_threshold_a_run_finds_the_episode_of_the_exact_solution(re
     exact = model.impulse_response(shock, size, 10, "nonlinear")
     assert [row["risky_share"] for row in rows] == np.round(exact["risky_banks"]).tolist()
     np.testing.assert_allclose([row["output"] for row in rows], exact["output"], rtol=5e-4)
+    assert spell(model.simulate({shock: size}, 10, regime_test="exact")) == spell(exact)
     with pytest.warns(ModelWarning, match="misses risky quarters"):
         assert model.impulse_response(shock, size, 10)["risky_banks"].sum() < exact["risky_banks"].sum() - 1

@@ -9,7 +9,7 @@ from abmbank.arguments import check_count, check_kind, check_solution
 from abmbank.arrays import Floats
 from abmbank.economies.buffer.equations import LAGGED, VARIABLES, steady_values
 from abmbank.economies.buffer.parameters import Parameters, threshold
-from abmbank.economies.buffer.solution import MOST_PERIODS, Solution
+from abmbank.economies.buffer.solution import MOST_PERIODS, RegimeTest, Solution
 from abmbank.errors import InputError, suggestion
 from abmbank.population.draws import Streams
 from abmbank.solvers.moments import Moments, band_pass_moments, moments
@@ -85,7 +85,12 @@ def draw_innovations(p: Parameters, streams: Streams, periods: int, sample: int 
 
 
 def score(
-    solution: Solution, samples: int = 50, periods: int = 1_000, seed: int = 1, mean_matched: bool = False
+    solution: Solution,
+    samples: int = 50,
+    periods: int = 1_000,
+    seed: int = 1,
+    mean_matched: bool = False,
+    regime_test: RegimeTest = "linear",
 ) -> Score:
     """Simulate a policy from its steady state (Tables 8 to 10). One seed gives all policies the same draws.
 
@@ -96,6 +101,7 @@ def score(
         seed: Fixes the draws. The first ordinary sample is that of a scenario with this seed.
         mean_matched: Shift each sample's innovations to the means of the paper's own sample, which was an
             unlucky one. Use this only to compare with its tables.
+        regime_test: As in `Solution.simulate`. Use "exact" where episodes are rare.
 
     Raises:
         SolveError: With the period, if no sequence of regimes is found in some sample.
@@ -106,7 +112,7 @@ def score(
     for draws in _samples(solution.parameters, samples, periods, seed):
         if mean_matched:
             draws = {name: values - values.mean() + MATCHED_MEANS[name] for name, values in draws.items()}
-        path = solution.simulate(draws, periods)
+        path = solution.simulate(draws, periods, regime_test)
         risky, deposits = path["risky_banks"] > 0.5, path["deposits"]
         rows.append((400 * risky.mean(), (deposits * ~risky).mean(), deposits.mean()))
     table = np.array(rows)
@@ -115,7 +121,9 @@ def score(
     return Score(quarters, error, safe_deposits, all_deposits)
 
 
-def expected_welfare(solution: Solution, samples: int = 50, periods: int = 1_000, seed: int = 1) -> float:
+def expected_welfare(
+    solution: Solution, samples: int = 50, periods: int = 1_000, seed: int = 1, regime_test: RegimeTest = "linear"
+) -> float:
     """Return households' mean discounted utility under a policy, over the ordinary samples of `score`.
 
     Every policy starts from the safe steady state at the threshold, so that none is handed more capital than
@@ -127,7 +135,8 @@ def expected_welfare(solution: Solution, samples: int = 50, periods: int = 1_000
         raise InputError("No requirement keeps these banks safe, so policies have no common start. Raise xi.")
     values = steady_values(p, lowest, risky=False)
     start = np.array([values[name] for name in VARIABLES])
-    paths = (solution.simulate_from(start, draws, periods) for draws in _samples(p, samples, periods, seed))
+    drawn = _samples(p, samples, periods, seed)
+    paths = (solution.simulate_from(start, draws, periods, regime_test) for draws in drawn)
     return sum(map(solution.welfare, paths)) / samples
 
 

@@ -17,7 +17,7 @@ from abmbank.economies.buffer.conditions import announced, starting_state, surpr
 from abmbank.economies.buffer.equations import INPUTS, VARIABLES
 from abmbank.economies.buffer.reference import capital_error, price_columns
 from abmbank.economies.buffer.scenario import BufferInterbank, BufferScenario
-from abmbank.economies.buffer.solution import Solution, by_name
+from abmbank.economies.buffer.solution import OutOfRange, Solution, by_name
 from abmbank.economies.economy import Row
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
@@ -32,6 +32,10 @@ PRICE_TOLERANCE = 1e-12
 MAX_ITERATIONS = 100
 FAR_FROM_REST = 0.2
 """Capital or its price this far from the steady state, as a share of it, draws a warning."""
+_AGAINST_TIPPING = (
+    "Lower interbank.liquidation_cost or interbank.impact, or set interbank.rebate = true to return those losses to "
+    "households."
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,8 @@ class _Cleared:
         last: Last quarter's variables, with the capital that was in use.
         now: This quarter's.
         settled: The banks' settlement.
-        output: What the firms made, less what failures destroyed.
+        output: What the firms made, less `destroyed`.
+        destroyed: The liquidation costs, unless they are rebated.
         surprise: Output less what the linear solution foresaw.
         gaps: Each claim that fell due, less the debt on the other side of it.
     """
@@ -62,6 +67,7 @@ class _Cleared:
     now: Any
     settled: Settled
     output: float
+    destroyed: float
     surprise: float
     gaps: list[float]
 
@@ -182,7 +188,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         """Find prices and failures together.
 
         Liquidation costs lower output, that lowers the price of capital, and that fails more banks. Starting
-        from no costs finds the outcome with the fewest failures.
+        from no costs finds the outcome with the fewest failures. Costs that are rebated leave output whole.
         """
         solution, state, cost = self.solution, self._state.copy(), 0.0
         state[VARIABLES.index("capital")] = production.capital.sum()
@@ -190,12 +196,18 @@ class BufferModel(EconomyModel[BufferScenario]):
         known, last = announced(self.settings, solution, self.period), by_name(state)
         for _ in range(MAX_ITERATIONS):
             news[INPUTS.index("output_surprise")] = gap - cost
-            now = by_name(solution.advance(state, news, known))
+            try:
+                now = by_name(solution.advance(state, news, known))
+            except OutOfRange as error:
+                if not cost:
+                    raise
+                cause = f"bank failures destroy at least {cost / production.output:.0%} of the quarter's output"
+                raise SolveError(f"{error.reason}, because {cause}. {_AGAINST_TIPPING}") from None
             settled = self._settle(last, now.capital_price, production)
-            assumed, cost = cost, settled.liquidation
+            assumed, cost = cost, 0.0 if self.settings.interbank.rebate else settled.liquidation
             if abs(cost - assumed) <= PRICE_TOLERANCE * abs(production.output):
                 gaps = self._settlement_gaps(settled, last, stocks)
-                return _Cleared(last, now, settled, production.output - cost, gap - cost, gaps)
+                return _Cleared(last, now, settled, production.output - cost, cost, gap - cost, gaps)
         raise SolveError("no price of capital agrees with the liquidation costs of the failures that it causes.")
 
     def _settle(self, last: Any, price: float, production: _Production) -> Settled:
@@ -261,7 +273,8 @@ class BufferModel(EconomyModel[BufferScenario]):
     def _consume(self, stocks: dict[str, float], production: _Production, cleared: _Cleared, credit: float) -> float:
         """Let households collect their income, fund their share of the new loans, and consume the rest (15)."""
         fees, deposit_rate = self.settings.parameters.banking_cost * stocks["credit"], cleared.last.deposit_rate
-        shared = production.wages + fees + self.capital_producer.profit - self.insurer.taxes
+        rebate = cleared.settled.liquidation - cleared.destroyed
+        shared = production.wages + fees + self.capital_producer.profit - self.insurer.taxes + rebate
         equity_return = float(self.banks["dividend"].sum()) / (stocks["credit"] - stocks["deposits"])
         wealth, deposits, consumption = (self.households[name] for name in ("wealth", "deposits", "consumption"))
         share, in_deposits = self.households.shares("share"), 1 - self.regulator.requirement
@@ -280,6 +293,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         values = vars(cleared.now) | {"output": cleared.output, "consumption": consumption}
         self._state = np.array([values[name] for name in VARIABLES])
         self._warn_if_far(cleared.now)
+        self._warn_if_tipped(cleared)
 
     def _report(self, stocks: dict[str, float], production: _Production, cleared: _Cleared) -> Row:
         """Return the aggregates, with the largest gap in anybody's books."""
@@ -305,10 +319,21 @@ class BufferModel(EconomyModel[BufferScenario]):
 
     def _warn_if_far(self, now: Any) -> None:
         distance = max(abs(now.capital / self.solution.steady["capital"] - 1), abs(now.capital_price - 1))
-        if distance > FAR_FROM_REST or now.investment <= 0:
+        if distance > FAR_FROM_REST:
             self.warn_once(
                 "far",
-                f"investment is {now.investment:.3g}, capital {now.capital:.3g} and its price "
-                f"{now.capital_price:.3g}: too far from the steady state for a linear solution to be accurate. "
-                "Use more banks, smaller shocks or a nearer start, and see linear_residual in the aggregates.",
+                f"capital is {now.capital:.3g} and its price {now.capital_price:.3g}: too far from the steady state "
+                "for a linear solution to be accurate. Use more banks, smaller shocks or a nearer start, and see "
+                "linear_residual in the aggregates.",
+            )
+
+    def _warn_if_tipped(self, cleared: _Cleared) -> None:
+        """Where investment is slow to move, as in `irf`, a collapse can leave it positive."""
+        failed = np.count_nonzero(self.banks["default_round"] >= 0) / len(self.banks)
+        if failed > 0.5 and cleared.destroyed > 0:
+            lost = cleared.destroyed / (cleared.output + cleared.destroyed)
+            self.warn_once(
+                "tipped",
+                f"{failed:.0%} of banks fail, and their failures destroy {lost:.0%} of the quarter's output. The "
+                f"linear solution cannot measure such a collapse. {_AGAINST_TIPPING}",
             )

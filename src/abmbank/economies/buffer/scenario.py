@@ -38,6 +38,10 @@ class BufferInterbank(Interbank):
     liquidation_cost: Share = Field(
         0.01, description="Share of a failed bank's assets that is lost. The guarantee prevents this, and fire sales."
     )
+    rebate: bool = Field(
+        False,
+        description="Whether liquidation costs and fire-sale losses go to households, instead of coming off output.",
+    )
 
 
 class Initial(Section):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.scenario.checking import check
 from abmbank.solvers.first_order import BlanchardKahnError, solve_first_order
 from abmbank.solvers.foresight import PerfectForesight
-from abmbank.solvers.paths import Inputs, Path
+from abmbank.solvers.paths import Inputs, Path, whole_paths
 from abmbank.solvers.piecewise import Constraint, PiecewiseLinear
 from abmbank.solvers.regimes import Outcome, RegimeError, solve_regimes
 from abmbank.solvers.system import SteadyState
@@ -34,12 +34,26 @@ KNIFE_EDGE = 1e-5
 """A requirement closer than this to the threshold, a tenth of a basis point, counts as at it."""
 LEEWAY = 0.001
 """How far the linearized choice of book may be wrong, as a margin per unit lent: 10 basis points of equity."""
+RegimeTest = Literal["linear", "exact"]
 
 _RANGES = [
     (name, VARIABLES.index(name), 1.0 if name == "requirement" else np.inf)
-    for name in ("requirement", "risk", "output", "consumption", "capital", "capital_price", "deposit_rate")
+    for name in (
+        *("requirement", "risk", "output", "consumption", "capital", "capital_price", "deposit_rate", "investment"),
+    )
 ]
 """The variables that must be positive, each with its column and its ceiling."""
+
+
+class OutOfRange(SolveError):
+    """A variable leaves the range in which the model has a meaning. `reason` says so, without the mend."""
+
+    def __init__(self, name: str, value: float) -> None:
+        super().__init__(name, value)
+        self.reason = f"{name} would be {value:.4g}, which is outside the model's domain"
+
+    def __str__(self) -> str:
+        return f"{self.reason}. Use smaller shocks, a milder rule or more banks."
 
 
 class Solution:
@@ -88,29 +102,48 @@ class Solution:
             f"quarters. For a firm answer use a buffer, such as {lowest + 0.001:.4g}."
         )
 
-    def simulate(self, innovations: Mapping[str, ArrayLike], periods: int) -> Path:
+    def simulate(self, innovations: Mapping[str, ArrayLike], periods: int, regime_test: RegimeTest = "linear") -> Path:
         """Return the piecewise-linear path when every innovation is a surprise.
 
         Args:
             innovations: For any of tfp, investment, risk and requirement, its values from quarter 0 on.
             periods: The length of the path.
+            regime_test: How banks compare the two books: by the linearized payouts, as in the paper, or by the exact
+                ones. The first misses rare episodes. Prices are linear in both.
         """
-        return self._hedged(self.piecewise.simulate(self._inputs(innovations, periods), periods))
+        return self._hedged(self._simulate(self.steady.values, innovations, periods, regime_test), regime_test)
 
-    def simulate_from(self, start: Floats, innovations: Mapping[str, ArrayLike], periods: int) -> Path:
+    def simulate_from(
+        self, start: Floats, innovations: Mapping[str, ArrayLike], periods: int, regime_test: RegimeTest = "linear"
+    ) -> Path:
         """Do as `simulate` does, from these variables in the quarter before instead of the steady state."""
-        return self._hedged(self.piecewise.simulate(self._inputs(innovations, periods), periods, start))
+        return self._hedged(self._simulate(start, innovations, periods, regime_test), regime_test)
 
-    def advance(self, last: Floats, surprises: Floats, announced: Floats) -> Floats:
+    def _simulate(self, start: Floats, innovations: Mapping[str, ArrayLike], periods: int, regime_test: str) -> Path:
+        inputs = self._inputs(innovations, periods)
+        if check_choice("regime_test", regime_test, get_args(RegimeTest)) == "linear":
+            return self.piecewise.simulate(inputs, periods, start)
+        inputs = whole_paths(self.steady, inputs, periods)
+        surprises = np.column_stack([inputs.get(name, np.zeros(periods)) for name in INPUTS])
+        values, last, nothing_announced = np.empty((periods, len(start))), start, np.zeros(0)
+        for period, news in enumerate(surprises):
+            try:
+                values[period] = last = self.advance(last, news, nothing_announced, leeway=0.0)
+            except SolveError as error:
+                raise SolveError(f"No equilibrium in period {period}: {error}") from None
+        return Path(VARIABLES, values, start, inputs, self.first_order.residual)
+
+    def advance(self, last: Floats, surprises: Floats, announced: Floats, leeway: float = LEEWAY) -> Floats:
         """Return a quarter's variables.
 
         The gain from gambling is convex, so far from rest its linearization misses episodes. Where it does so by
-        more than `LEEWAY`, the quarter is solved again with the exact gain along the path that keeps the regime.
+        more than `leeway`, the quarter is solved again with the exact gain along the path that keeps the regime.
 
         Args:
             last: Last quarter's.
             surprises: Each input's distance from rest, in this quarter.
             announced: What is known to be added to the requirement, from this quarter on.
+            leeway: As `LEEWAY`.
 
         Raises:
             SolveError: With the reason alone, for the caller to add the period.
@@ -120,7 +153,7 @@ class Solution:
                 now: Floats = self.piecewise.plan(self._known(surprises, announced), 1, last).values[0]
             else:
                 now = self.piecewise.advance(last, surprises)
-            if self._misjudged(_within_ranges(now)):
+            if self._misjudged(_within_ranges(now), leeway):
                 inputs = self._known(surprises, announced)
                 kept = self.first_order.path(inputs, self.piecewise.horizon, last)
                 inputs["added_gain"] = self._gain(kept.values) - (kept["safe_discount"] - kept["risky_discount"])
@@ -148,10 +181,10 @@ class Solution:
         safe, risky = (rules.payout(margin, s, now.capital_price, risk, p.xi) for s in (p.sigma_safe, p.sigma_risky))
         return p.beta * (risky - safe) / now.requirement
 
-    def _misjudged(self, values: Floats) -> bool:
-        """Say whether banks are safe in a quarter in which they would gamble even with `LEEWAY` to spare."""
+    def _misjudged(self, values: Floats, leeway: float) -> bool:
+        """Say whether banks are safe in a quarter in which they would gamble even with `leeway` to spare."""
         safe = values[..., VARIABLES.index("risky_banks")] < 0.5
-        return not self._ramsey and bool((safe & (self._gain(values, LEEWAY) > 0)).any())
+        return not self._ramsey and bool((safe & (self._gain(values, leeway) > 0)).any())
 
     def foreseen(self, last: Floats, surprises: Floats) -> Floats:
         """Return a quarter's variables if the regime stays at rest. No regime moves output or the shocks."""
@@ -159,12 +192,12 @@ class Solution:
         now: Floats = rest + linear.transition @ (last - rest) + linear.impact @ surprises
         return now
 
-    def _hedged(self, path: Path) -> Path:
-        """Check a path of the paper's own method, and warn where that method is weak."""
-        if self._misjudged(self._checked(path).values):
+    def _hedged(self, path: Path, regime_test: RegimeTest = "linear") -> Path:
+        """Check a piecewise-linear path, and warn where its method is weak."""
+        if regime_test == "linear" and self._misjudged(self._checked(path).values, LEEWAY):
             warnings.warn(
-                "The linearized gain from gambling misses risky quarters this far from rest. A scenario's run "
-                'corrects for that, and impulse_response(..., method="nonlinear") is exact.',
+                'The linearized gain from gambling misses risky quarters this far from rest. Give regime_test="exact" '
+                'to simulate, score or expected_welfare, or method="nonlinear" to impulse_response.',
                 ModelWarning,
                 stacklevel=3,
             )
@@ -173,9 +206,13 @@ class Solution:
         return path
 
     def _checked(self, path: Path) -> Path:
-        for name, _, ceiling in _RANGES:
-            for period in np.flatnonzero(~((path[name] > 0) & (path[name] < ceiling))):
-                raise SolveError(f"No equilibrium in period {period}: {_out_of_range(name, path[name][period])}")
+        _, columns, ceilings = zip(*_RANGES, strict=True)
+        bounded = path.values[:, columns]
+        for period in np.flatnonzero(~((bounded > 0) & (bounded < ceilings)).all(axis=1)):
+            try:
+                _within_ranges(path.values[period])
+            except OutOfRange as error:
+                raise SolveError(f"No equilibrium in period {period}: {error}") from None
         return path
 
     def impulse_response(
@@ -266,12 +303,8 @@ def by_name(values: Floats) -> Any:
 def _within_ranges(now: Floats) -> Floats:
     for name, column, ceiling in _RANGES:
         if not 0 < now[column] < ceiling:
-            raise SolveError(_out_of_range(name, now[column]))
+            raise OutOfRange(name, now[column])
     return now
-
-
-def _out_of_range(name: str, value: float) -> str:
-    return f"{name} would be {value:.4g}. Use smaller shocks, a milder rule or more banks."
 
 
 def solve(
