@@ -65,6 +65,21 @@ TABLE_7 = {
     "smooth-output-sel": (-3.37, -2.70, -9.81, -3.85, -1.58, -1.82, -7.18, -29.14, 14.45, 4.86, 2.33),
     "smooth-credit-sel": (-3.08, -2.75, -8.75, -3.52, -1.48, -1.69, -6.45, -29.98, 15.08, 3.53, 1.51),
 }
+WELFARE_AND_LEVERAGE = {
+    "static": (-125.86, 1.88, 13.26),
+    "output": (-125.85, 1.87, 16.42),
+    "credit": (-125.80, 1.84, 19.32),
+    "sel": (-125.75, 1.80, 12.02),
+    "output-sel": (-125.75, 1.79, 13.83),
+    "credit-sel": (-125.74, 1.81, 12.58),
+    "smooth-output": (-125.86, 1.88, 13.99),
+    "smooth-credit": (-125.81, 1.84, 19.45),
+    "smooth-sel": (-125.72, 1.79, 11.81),
+    "smooth-output-sel": (-125.72, 1.78, 12.77),
+    "smooth-credit-sel": (-125.72, 1.79, 11.51),
+}
+"""The other rows of Tables 6 and 7: welfare, and the leverage of merchants and of deposit banks."""
+BOTH_SHOCKS = {"risk": 2.3, "investment": -0.31}
 
 
 def beside(ours: Mapping[str, float], names: Sequence[str], paper: Sequence[float], digits: int) -> dict[str, str]:
@@ -86,9 +101,16 @@ def main() -> None:
     show("Table 3. Shares of business-cycle variance, %", pd.DataFrame(table).T)
 
     crises = pd.DataFrame(CRISIS, index=["data", "paper"]).T
-    crises["ours: risk alone"] = solution.crisis()
-    crises["ours: with the investment shock"] = solution.crisis({"risk": 2.3, "investment": -0.31})
+    cases = {
+        "shortfall-crisis": (solution, {"risk": 2.3}),
+        "shortfall-table-4": (Solution(Parameters(recapitalization=0)), BOTH_SHOCKS),
+    }
+    for name, (model, impulse) in cases.items():
+        crises[name] = model.crisis(impulse)
     show("Table 4. Troughs in the first eight quarters of the crisis, % (rates: points a year)", crises)
+    for name, (model, impulse) in cases.items():
+        change = 100 * (model.path(impulse)["consumption"] / model.steady_state["consumption"] - 1)
+        print(f"In {name}, consumption is lowest in quarter {change.argmin() + 1}, at {change.min():.2f}%.")
 
     stress = solution.stress_test()
     rows = {label: {"ours": stress[name], "paper": paper} for name, (label, paper) in STRESS.items()}
@@ -99,14 +121,23 @@ def main() -> None:
     }
     show("Section 4.5. SEL with one parameter changed, % of quarterly output", pd.DataFrame(rows).T)
 
+    static, gains = solution.welfare(), {}
     for title, rules in ("Table 6. Capital-ratio rules", TABLE_6), ("Table 7. Smoothed rules", TABLE_7):
         columns = {}
         for rule, paper in rules.items():
-            crisis = Solution(policy=Policy(rule=rule)).crisis()
-            columns[rule] = beside(crisis, RULE_ROWS, paper, 2) | {"peak SEL": f"{crisis['sel']:.2f}"}
+            model, (welfare, *leverage) = Solution(policy=Policy(rule=rule)), WELFARE_AND_LEVERAGE[rule]
+            crisis = model.crisis()
+            gains[rule] = model.welfare() - static, round(welfare - WELFARE_AND_LEVERAGE["static"][0], 2)
+            columns[rule] = {"welfare, over static": "{:.4f} ({:.2f})".format(*gains[rule])}
+            columns[rule] |= beside(
+                crisis, (*RULE_ROWS, "merchant_leverage", "deposit_leverage"), (*paper, *leverage), 2
+            )
+            columns[rule]["peak SEL"] = f"{crisis['sel']:.2f}"
         show(f"{title} in the crisis", pd.DataFrame(columns))
     print("\nThe paper's SEL stands beside our realized shortfall. Our peak SEL stresses banks already weakened.")
-    print("The paper's rows for welfare and for leverage under each rule are not computed.")
+    agreement = pd.DataFrame(gains).T.corr(method="spearman").iloc[0, 1]
+    print(f"Welfare is {static:.3f} under the static rule.")
+    print(f"The rank correlation of the rules' welfare with the paper's is {agreement:.2f}.")
 
 
 if __name__ == "__main__":

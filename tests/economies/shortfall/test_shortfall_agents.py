@@ -275,10 +275,28 @@ def test_a_shock_with_no_equilibrium_keeps_the_finished_periods(tmp_path):
     assert abmbank.load(tmp_path / "run").aggregates["period"].tolist() == [0, 1]
 
 
-def test_agents_do_not_lend_at_the_upper_root_of_the_interbank_rate():
-    economy = model(2_000, shocks=[{"start": 0, "impulse": {"risk": 2.7}}])
-    with pytest.raises(SolveError, match="No equilibrium in period 0: no interbank rate"):
-        economy.step()
+@pytest.mark.parametrize("risk", [2.77, 3.0])
+def test_agents_ration_credit_in_a_deep_crisis_and_keep_their_books(risk):
+    with pytest.warns(ModelWarning) as caught:
+        rows = played(model(1_000, periods=4, shocks=[{"start": 1, "impulse": {"risk": risk}}]))
+    assert [str(item.message)[:28] for item in caught if "ration" in str(item.message)] == [
+        "Period 1: credit is rationed"
+    ]
+    assert rows["rationing"][0] == 0 < rows["rationing"][1]
+    assert rows["books_residual"].max() < 1e-9
+
+
+def test_the_scenario_of_table_4_has_the_papers_recession_and_no_banking_crisis():
+    rows = played(ShortfallModel("shortfall-table-4", periods=9))
+    assert 4.8 < percent_lost(rows).max() < 5.2
+    assert 0.005 < rows["default_rate"].max() < 0.02
+
+
+def test_a_rule_is_compared_with_the_static_requirement():
+    small = {"population.banks": 200, "periods": 3}
+    ruled, static = (abmbank.run(name, set=small) for name in ("shortfall-sel-rule", "shortfall-crisis"))
+    assert list(static.headline["cases"]) == ["no-shock"]
+    assert ruled.headline["cases"]["static"]["output"] == static.headline["output"] != ruled.headline["output"]
 
 
 def test_a_pooled_run_is_compared_with_ring_fenced_books_and_can_be_repeated(tmp_path):

@@ -25,13 +25,25 @@ def test_every_figure_meets_its_tolerance_and_keeps_its_reference_value():
     values = ECONOMY.figures()
     with ECONOMY.targets.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == 84
+    assert len(rows) == 134
     for row in rows:
         value, digits = values[row["id"]], len(row["reference"].partition(".")[2])
         assert value == pytest.approx(float(row["reference"]), abs=0.51 * 10**-digits), row["id"]
         assert bool(row["tolerance"]) != bool(row["reason"])
         if row["tolerance"]:
             assert abs(value - float(row["expected"])) <= float(row["tolerance"]), row["id"]
+
+
+def test_the_rows_of_the_literal_crisis_and_of_the_rules_share_one_tolerance():
+    normal = {"literal_(?!later).*": 0, "rule_.*_(welfare|deposits)": 0}
+    normal |= {"rule_.*_merchant_leverage": 2.7, "rule_.*_deposit_leverage": 9.5}
+    targets = pd.read_csv(ECONOMY.targets)
+    for pattern, level in normal.items():
+        rows = targets[targets["id"].str.fullmatch(pattern)]
+        allowed = (rows["expected"] - level).abs() / 4
+        within = (rows["reference"] - rows["expected"]).abs() <= allowed
+        assert len(rows) >= 8
+        np.testing.assert_allclose(rows["tolerance"], allowed.where(within))
 
 
 @given(st.floats(0.1, 1), st.floats(0, 0.9), st.floats(0.3, 0.9), st.floats(0.6, 1.1), st.floats(-0.1, 1.2))
@@ -63,6 +75,12 @@ def test_the_expected_outcome_is_the_average_over_single_banks(haircut, severity
     richer = contracts._replace(merchant_cash=contracts.merchant_cash + 1e-7)
     gain = rules.expected_outcome(richer, terms, mean, 0.3).merchant_equity - outcome.merchant_equity
     assert gain / 1.01e-7 == pytest.approx(outcome.cash_value, rel=1e-4)
+    higher, lower = (
+        rules.expected_outcome(contracts._replace(interbank_rate=1.03 + step), terms, mean, 0.3).receipts
+        for step in (1e-6, -1e-6)
+    )
+    slope = rules.marginal_receipts(contracts, terms, mean, 0.3)
+    assert slope == pytest.approx((higher - lower) / (2e-6 * loans), abs=1e-7)
 
 
 def test_a_fire_sale_restores_the_margin_exactly():
@@ -76,7 +94,7 @@ def test_the_steady_state_is_the_closed_form_and_has_one_stable_solution():
     _, closed_form = without_defaults(Parameters(), Policy())
     assert {name: steady[name] for name in closed_form} == pytest.approx(closed_form, abs=1e-12)
     assert [steady["output"], steady["deposits"]] == pytest.approx([2.743942, 19.679455], abs=1e-6)
-    assert solve_first_order(steady).roots[42:44] == pytest.approx([0.9795, 1.0361], abs=1e-4)
+    assert solve_first_order(steady).roots[43:45] == pytest.approx([0.9795, 1.0361], abs=1e-4)
 
 
 def test_margin_calls_in_normal_times_lower_output_but_leave_the_requirement():
@@ -124,20 +142,38 @@ def test_a_low_starting_capital_stock_is_rebuilt():
     assert all(later > earlier for earlier, later in pairwise(capital[4:]))
 
 
-def test_at_the_largest_shock_no_lower_interbank_rate_would_pay_lenders_as_much():
-    with pytest.warns(ModelWarning, match="cash is negative"):
-        path = Solution().path({"risk": 2.6})
-    signed = rules.Contracts(*(path[name][0] for name in rules.Contracts._fields))
-    offers = signed._replace(interbank_rate=np.linspace(1, signed.interbank_rate, 200))
-    outcome = rules.expected_outcome(offers, rules.Terms(0.4, 0.1, 0.5), path["mean_return"][1], path["dispersion"][1])
-    assert (np.diff(outcome.receipts) > 0).all()
+@pytest.mark.parametrize(
+    ("risk", "rationing", "figures"),
+    [(2.6, 0, (-11.16, 63.28, 31.51)), (2.61, 0.0003, (-11.46, 65.21, 34.51)), (2.77, 0.0424, (-15.67, 81.12, 81.26))],
+)
+def test_credit_is_rationed_above_a_risk_impulse_of_2_6_with_a_warning(risk, rationing, figures):
+    with pytest.warns(ModelWarning) as caught:
+        path, crisis = Solution().path({"risk": risk}), Solution().crisis({"risk": risk})
+    assert any("credit is rationed" in str(item.message) for item in caught) == (rationing > 0)
+    assert path["rationing"][0] == pytest.approx(rationing, abs=5e-5)
+    assert (crisis["output"], crisis["merchant_default"], crisis["shortfall"]) == pytest.approx(figures, abs=0.005)
 
 
-def test_the_upper_root_of_the_interbank_rate_is_no_equilibrium():
-    with pytest.raises(SolveError, match="No equilibrium: no interbank rate"):
-        Solution().path({"risk": 2.65})
-    with pytest.raises(SolveError, match="no interbank rate"):
-        reference(periods=1, shocks=[{"start": 0, "impulse": {"risk": 2.65}}])
+@pytest.mark.filterwarnings("ignore::abmbank.errors.ModelWarning")
+@pytest.mark.parametrize(("rule", "risk"), [("static", 3.0), ("credit", 2.77)])
+def test_lenders_ration_just_where_no_other_rate_would_pay_them_more(rule, risk):
+    path = Solution(policy=Policy(rule=rule)).path({"risk": risk})
+    rationed = path["rationing"][:8] > 1e-9
+    assert 1 < rationed.sum() < 8
+    for quarter in range(8):
+        signed = rules.Contracts(*(path[name][quarter] for name in rules.Contracts._fields))
+        offers = signed._replace(interbank_rate=signed.interbank_rate + np.linspace(-0.5, 0.5, 1_001))
+        ahead = path["mean_return"][quarter + 1], path["dispersion"][quarter + 1]
+        best = rules.expected_outcome(offers, rules.Terms(0.4, 0.1, 0.5), *ahead).receipts.argmax()
+        assert best == 500 if rationed[quarter] else best > 500
+
+
+def test_welfare_of_the_crisis_and_of_a_small_gain_in_the_trend():
+    solution, p = Solution(), Parameters()
+    assert solution.welfare() == pytest.approx(-0.626, abs=5e-4)
+    assert solution.welfare({}) == pytest.approx(0, abs=1e-9)
+    # With the trend, all but the stocks inherited are 0.1% larger for ever, and those are made up within decades.
+    assert 0.9 < solution.welfare({"growth": 0.001}) / (0.001 / (1 - p.beta)) < 1
 
 
 @pytest.mark.parametrize("dispersion", [0.4, 1.0])
@@ -159,7 +195,7 @@ def test_a_persistent_shock_asks_for_a_longer_horizon():
 
 
 def test_a_passive_central_bank_has_no_unique_equilibrium():
-    with pytest.raises(SolveError, match="44 of 86 roots"):
+    with pytest.raises(SolveError, match="45 of 88 roots"):
         reference(parameters={"inflation_response": 0.5})
 
 

@@ -49,6 +49,7 @@ _SERIES = COMMON_SERIES | {
     "inflation": Series("Inflation", "gross rate"),
     "safe_rate": Series("Safe rate", "gross rate"),
     "interbank_rate": Series("Interbank rate", "gross rate"),
+    "rationing": Series("Extra return that merchants forgo because credit is rationed", "share"),
 }
 
 

@@ -5,18 +5,21 @@ and are settled in the next quarter.
 """
 
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
+from abmbank.arrays import Floats
 from abmbank.economies.shortfall.parameters import PROCESSES
 from abmbank.economies.shortfall.rules import (
     Contracts,
     Outcome,
     Terms,
     expected_outcome,
+    marginal_receipts,
     opening_equity,
     retained_equity,
 )
-from abmbank.solvers.functions import Value, exp, maximum
+from abmbank.solvers.functions import Value, exp, log, maximum, minimum
 from abmbank.solvers.system import Equations, System
 
 VARIABLES = (
@@ -25,7 +28,7 @@ VARIABLES = (
     *("reset_price", "price_costs", "price_revenues", "price_dispersion"),
     *("reset_wage", "wage_costs", "wage_revenues"),
     *Contracts._fields,
-    *("merchant_equity", "deposit_equity", "invested_share", "requirement", "sel"),
+    *("merchant_equity", "deposit_equity", "invested_share", "requirement", "sel", "rationing"),
     *(f"{name}_shock" for name in PROCESSES),
 )
 INNOVATIONS = {name: f"{name}_innovation" for name in PROCESSES}
@@ -37,8 +40,13 @@ LEAST_SEL = 1e-12
 
 @cache
 def system() -> System:
-    """Return the 43 equations, differentiated. Their inputs are the innovations and the gaps."""
+    """Return the 44 equations, differentiated. Their inputs are the innovations and the gaps."""
     return System(_equations, VARIABLES, (*INNOVATIONS.values(), *GAPS))
+
+
+def named(values: Floats) -> SimpleNamespace:
+    """Return a quarter's variables as attributes, or several quarters' as arrays."""
+    return SimpleNamespace(**dict(zip(VARIABLES, values.T, strict=True)))
 
 
 def contracts(quarter: Any) -> Contracts:
@@ -102,28 +110,24 @@ def stressed(now: Any, p: Any) -> Outcome:
     return expected_outcome(contracts(now), signed_terms(p), p.stress_return, p.stress_dispersion)
 
 
+def rate_slope(now: Any, ahead: Any, p: Any) -> Value:
+    """Return what lenders expect to gain from a higher rate on this quarter's loans."""
+    return marginal_receipts(contracts(now), signed_terms(p), ahead.mean_return, dispersion(ahead, p))
+
+
 def past_peak(now: Any, ahead: Any, p: Any) -> Value:
     """Return whether the interbank rate causes so many defaults that lenders would earn more at a lower one.
 
-    Receipts rise with the rate to one peak, so the lenders' condition has two roots or none. Only the lower is an
-    equilibrium: at the upper one, a lender could undercut the others and gain.
+    Such a rate is no equilibrium, because a lender could undercut the others and gain.
     """
-
-    def receipts(premium: float) -> Value:
-        offer = contracts(now)._replace(interbank_rate=now.interbank_rate + premium)
-        return expected_outcome(offer, signed_terms(p), ahead.mean_return, dispersion(ahead, p)).receipts
-
-    return receipts(1e-6) <= receipts(-1e-6)
+    return rate_slope(now, ahead, p) < -1e-8
 
 
-def overinvestment(invested_share: float) -> str | None:
-    """Return the warning that is due if merchants invest more than their equity."""
-    if invested_share <= 1 + 1e-9:
-        return None
-    return (
-        f"merchant banks invest {invested_share:.1%} of their equity, so their cash is negative. "
-        "It counts as borrowing from the government at the safe rate."
-    )
+def utility(last: Any, now: Any, p: Any) -> Value:
+    """Return households' utility in a quarter (A.1), without the preference shock and the trend in consumption."""
+    curvature = 1 + p.inverse_frisch
+    above_habit = now.consumption - p.habit * last.consumption / growth(now, p)
+    return log(above_habit) - p.work_aversion * now.hours**curvature / curvature
 
 
 def _discount(now: Any, ahead: Any, p: Any) -> Value:
@@ -272,12 +276,14 @@ def _banks(last: Any, now: Any, ahead: Any, p: Any) -> Equations:
         ),
         "merchant portfolio": (
             discount * (expected.merchant_equity - now.safe_rate * expected.cash_value * now.merchant_equity),
-            p.equity_gap_cost * (merchant_target(now, p) / now.merchant_equity - 1) * now.securities,
+            (p.equity_gap_cost * (merchant_target(now, p) / now.merchant_equity - 1) + now.rationing) * now.securities,
         ),
         "interbank rate": (
             discount * (expected.receipts - now.safe_rate * now.loans),
             p.equity_gap_cost * (deposit_target(now, p) / now.deposit_equity - 1) * now.loans,
         ),
+        # The rate stops where lenders' receipts peak. Merchants would then pay `rationing` to borrow more.
+        "credit rationing": (minimum(now.rationing, rate_slope(now, ahead, p)), 0),
         "insurance premium": (now.deposit_cost, now.safe_rate + expected.shortfall / now.deposits),
         "stressed expected loss": (now.sel, stressed(now, p).shortfall),
     }

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from abmbank.arrays import Floats
-from abmbank.economies.shortfall.equations import INNOVATIONS, VARIABLES
+from abmbank.economies.shortfall import checks
+from abmbank.economies.shortfall.equations import INNOVATIONS, VARIABLES, named
 from abmbank.economies.shortfall.parameters import PROCESSES
 from abmbank.economies.shortfall.rules import Terms
 from abmbank.economies.shortfall.scenario import ShortfallScenario
-from abmbank.economies.shortfall.solution import check_path, named
 from abmbank.economies.shortfall.steady_state import steady_state
 from abmbank.errors import SolveError
 from abmbank.population.draws import Streams
@@ -66,7 +66,11 @@ class Expectations:
 
     def confirm(self) -> None:
         """Raise a `SolveError` if the period, as last solved, is no equilibrium. Trial prices need not be one."""
-        check_path(self._path, self._steady.given)
+        checks.check_path(self._path, self._steady.given)
+
+    def rationed(self) -> str | None:
+        """Return the warning that is due if credit is rationed in the period, or is expected to be."""
+        return checks.rationed(self._path)
 
     def _solve(self, gaps: Mapping[str, float], step: float) -> None:
         try:

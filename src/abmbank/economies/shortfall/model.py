@@ -7,7 +7,7 @@ import numpy as np
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
 from abmbank.economies.model import EconomyModel
-from abmbank.economies.shortfall import equations, lending, market, rules, settling
+from abmbank.economies.shortfall import checks, equations, lending, market, rules, settling
 from abmbank.economies.shortfall.accounts import household_income
 from abmbank.economies.shortfall.agents import CentralBank, DepositBank, Firm, Household, Insurer, MerchantBank
 from abmbank.economies.shortfall.expectations import Expectations
@@ -160,8 +160,10 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
     def _lend(self) -> None:
         """Give each bank the share of the balance sheets that its equity supports, and match the loans."""
         now, p = self._expectations.now, self._expectations.p
-        if message := equations.overinvestment(now.invested_share):
+        if message := checks.overinvestment(now.invested_share):
             self.warn_once("cash", message)
+        if message := self._expectations.rationed():
+            self.warn_once("rationing", message)
         self._booked = self.merchant_banks["equity"].copy(), self.deposit_banks["equity"].copy()
         merchants, lenders = (equity / equity.sum() for equity in self._booked)
         contracts = equations.contracts(now)

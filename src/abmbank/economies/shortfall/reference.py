@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from abmbank.economies.economy import Row
-from abmbank.economies.shortfall import equations
+from abmbank.economies.shortfall import checks, equations
 from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.scenario import ShortfallScenario
 
@@ -51,6 +51,7 @@ def aggregates(last: Any, now: Any, p: Any, shortfall: float, sel: float) -> Row
         "merchant_leverage": 1 + last.loans / last.merchant_equity,
         "capital_ratio": last.deposit_equity * last.requirement / equations.deposit_target(last, p),
         "dispersion": equations.dispersion(now, p),
+        "rationing": now.rationing if now.rationing > checks.BINDING else 0.0,
         "deposit_insurance": shortfall,
         "insurance_premiums": premiums,
         "public_cost": shortfall - premiums,

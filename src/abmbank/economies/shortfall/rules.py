@@ -6,7 +6,7 @@ References are to Jondeau and Sahuc (2018). Every function takes numbers, arrays
 from typing import NamedTuple
 
 from abmbank.compiled import rule
-from abmbank.solvers.functions import Value, exp, log, maximum, minimum, normal_cdf
+from abmbank.solvers.functions import Value, exp, log, maximum, minimum, normal_cdf, normal_pdf
 
 _NO_RETURN = 1e-30
 """Stands for a threshold at or below zero, which no lognormal return reaches."""
@@ -109,12 +109,28 @@ class Outcome(NamedTuple):
     deposit_equity: Value
 
 
+def _distance(threshold: Value, mean: Value, dispersion: Value) -> Value:
+    """Return how many standard deviations of log returns a threshold lies above the mean return."""
+    return log(maximum(threshold / mean, _NO_RETURN)) / dispersion
+
+
+def marginal_receipts(contracts: Contracts, terms: Terms, mean: Value, dispersion: Value) -> Value:
+    """Return what a higher interbank rate adds to lenders' expected receipts, per unit lent.
+
+    Those who repay pay more, but a few more default, and each of those takes the liquidation cost with it.
+    """
+    default_return = contracts.net_debt / ((1 - terms.fire_sale_cost) * contracts.securities)
+    draw = _distance(default_return, mean, dispersion) + dispersion / 2
+    lost_in_default = (terms.liquidation_cost - terms.fire_sale_cost) / (1 - terms.fire_sale_cost)
+    return normal_cdf(-draw) - normal_pdf(draw) / dispersion * lost_in_default
+
+
 def expected_outcome(contracts: Contracts, terms: Terms, mean: Value, dispersion: Value) -> Outcome:
     """Integrate the rules above over lognormal returns with this mean and log standard deviation."""
 
     def below(threshold: Value) -> tuple[Value, Value]:
         """Return the share of merchants with a lower return, and the value of their securities."""
-        distance = log(maximum(threshold / mean, _NO_RETURN)) / dispersion
+        distance = _distance(threshold, mean, dispersion)
         value = contracts.securities * mean * normal_cdf(distance - dispersion / 2)
         return normal_cdf(distance + dispersion / 2), value
 

@@ -82,8 +82,10 @@ class ShortfallScenario(RiskyScenario):
         return -(-self.population.banks // self.interbank.borrowers)
 
     def counterfactuals(self) -> dict[str, Self]:
-        """Measure pooled books against the paper's ring-fenced ones, too."""
+        """Measure a rule against a static requirement, and pooled books against the paper's ring-fenced ones."""
         cases = super().counterfactuals()
+        if any(self.policy.coefficients().values()):
+            cases["static"] = self.model_copy(update={"policy": Policy(requirement=self.policy.requirement)})
         if self.interbank.books == "pooled":
             fenced = self.interbank.model_copy(update={"books": "ring-fenced"})
             cases["ring-fenced"] = self.model_copy(update={"interbank": fenced})

@@ -3,6 +3,7 @@
 import math
 from types import SimpleNamespace
 
+from abmbank.economies.shortfall.checks import BINDING
 from abmbank.economies.shortfall.equations import LEAST_SEL, VARIABLES, past_peak, stressed, system
 from abmbank.economies.shortfall.parameters import Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
@@ -76,6 +77,7 @@ def without_defaults(p: Parameters, policy: Policy) -> tuple[dict[str, float], d
         "deposit_equity": loans - p.lent_share * deposits,
         "invested_share": p.invested_share,
         "requirement": policy.requirement,
+        "rationing": 0.0,
     }
     values["sel"] = float(stressed(SimpleNamespace(**values), p).shortfall)
     parameters = p.model_dump() | policy.coefficients()
@@ -107,7 +109,7 @@ def steady_state(p: Parameters, policy: Policy) -> SteadyState:
     except SolveError as error:
         raise SolveError(f"{error} {mend}") from None
     rest = SimpleNamespace(**{name: steady[name] for name in VARIABLES})
-    if past_peak(rest, rest, p):
+    if rest.rationing > BINDING or past_peak(rest, rest, p):
         raise SolveError(f"No steady state: no interbank rate covers the lenders' costs. {mend}")
     parameters["normal_sel"] = max(steady["sel"] / steady["output"], LEAST_SEL)
-    return SteadyState(system(), parameters, vars(rest))
+    return SteadyState(system(), parameters, vars(rest) | {"rationing": 0.0})

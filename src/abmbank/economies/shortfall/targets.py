@@ -1,4 +1,8 @@
-"""Our values for the paper's figures in `targets.csv`."""
+"""Our values for the paper's figures in `targets.csv`.
+
+The `literal_` rows, and the rules' welfare, leverage and deposits, share one tolerance: a quarter of the paper's own
+change from normal times, or for welfare from the static rule. A row outside it has a reason instead.
+"""
 
 from types import SimpleNamespace
 
@@ -22,6 +26,8 @@ _IMPACT_SIGNS = {
     ),
     "er": ("monetary", {"output": -1, "inflation": -1, "securities": -1, "deposits": -1}),
 }
+_BEST_FOR_WELFARE = ("smooth_sel", "smooth_output_sel", "smooth_credit_sel")
+"""The rules that Table 7 ties for first place."""
 
 
 def figures() -> dict[str, float]:
@@ -77,17 +83,24 @@ def _responses(solution: Solution) -> dict[str, float]:
 
 def _crises(solution: Solution) -> dict[str, float]:
     values = {"crisis_dispersion": solution.path()["dispersion"][0]}
-    for case, impulse in ("crisis", CRISIS), ("literal", CRISIS | {"investment": -0.31}):
-        values |= {f"{case}_{name}": value for name, value in solution.crisis(impulse).items()}
+    literal = Solution(Parameters(recapitalization=0)), CRISIS | {"investment": -0.31}
+    for case, (model, impulse) in {"crisis": (solution, CRISIS), "literal": literal}.items():
+        values |= {f"{case}_{name}": value for name, value in model.crisis(impulse).items()}
+        lowest = model.path(impulse)["consumption"].min()
+        values[f"{case}_later_consumption"] = 100 * (lowest / model.steady_state["consumption"] - 1)
     return values
 
 
 def _capital_rules() -> dict[str, float]:
-    crises = {rule.replace("-", "_"): Solution(policy=Policy(rule=rule)).crisis() for rule in RULES}
+    solutions = {rule.replace("-", "_"): Solution(policy=Policy(rule=rule)) for rule in RULES}
+    crises = {rule: solution.crisis() for rule, solution in solutions.items()}
+    welfare = {rule: solution.welfare() for rule, solution in solutions.items()}
     values: dict[str, float] = {}
     for rule, crisis in crises.items():
         prefix = f"rule_t7_{rule.removeprefix('smooth_')}" if "smooth" in rule else f"rule_t6_{rule}"
         values |= {f"{prefix}_trough_output": crisis["output"], f"{prefix}_peak_shortfall": crisis["shortfall"]}
+        values |= {f"{prefix}_{name}": crisis[name] for name in ("deposits", "merchant_leverage", "deposit_leverage")}
+        values[f"{prefix}_welfare"] = welfare[rule] - welfare["static"]
     sel = {rule.replace("static", "constant"): crisis["sel"] for rule, crisis in crises.items()}
     values |= {f"order_{high}_above_{low}": sel[high] > sel[low] for high in sel for low in sel}
     trough = {rule: crisis["output"] for rule, crisis in crises.items()}
@@ -95,4 +108,5 @@ def _capital_rules() -> dict[str, float]:
         "order_output_rule_deepens": trough["output"] < trough["static"],
         "order_sel_rule_softens": trough["sel"] > trough["static"],
         "order_best_rule": trough["smooth_credit_sel"] == max(trough.values()),
+        "order_best_welfare": max(welfare, key=welfare.__getitem__) in _BEST_FOR_WELFARE,
     }
