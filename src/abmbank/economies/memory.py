@@ -1,6 +1,7 @@
 """Refusing a run that cannot fit in memory, before it starts."""
 
 import contextlib
+import math
 from pathlib import Path
 
 import psutil
@@ -33,8 +34,11 @@ def _needs(settings: Scenario) -> dict[str, int]:
 
 def memory_needed(settings: Scenario) -> int:
     """Return an upper estimate of the bytes that a run needs, with its snapshots."""
-    copies = 2 + len(set(settings.output.snapshots))
-    return sum(_needs(settings).values()) * copies + settings.periods * BYTES_PER_PERIOD
+    needs, sample = _needs(settings), settings.output.sample
+    most = math.inf if sample is None else 2 * BYTES_PER_AGENT * sample
+    snapshot = sum(size if key == "population.banks" else min(size, most) for key, size in needs.items())
+    snapshots = 1 + len(set(settings.output.snapshots))
+    return int(sum(needs.values()) + snapshots * snapshot) + settings.periods * BYTES_PER_PERIOD
 
 
 def check_memory(settings: Scenario) -> None:
@@ -44,6 +48,7 @@ def check_memory(settings: Scenario) -> None:
         key = max(needs, key=needs.__getitem__)
         also = " or interbank.degree, or use a sparse topology" if key == "population.banks" else ""
         also += ", or ask for fewer output.snapshots" if settings.output.snapshots else ""
+        also += ", or set output.sample" if settings.output.sample is None and key != "population.banks" else ""
         raise InputError(
             f"the run would need about {needed / 2**30:,.1f} GiB of memory, and this machine has "
             f"{usable / 2**30:,.1f} GiB. Lower {key}{also}."

@@ -108,7 +108,9 @@ class Result:
             saved.setdefault(kind, []).append(int(number))
         if agent_type not in saved:
             known = ", ".join(saved) or "none"
-            raise InputError(f"No agents of type '{agent_type}' were saved. The saved types are: {known}.")
+            sample = self.manifest.get("scenario", {}).get("output", {}).get("sample")
+            why = " With output.sample = 0, only banks are." * (sample == 0)
+            raise InputError(f"No agents of type '{agent_type}' were saved. The saved types are: {known}.{why}")
         if period is not None and period not in saved[agent_type]:
             raise InputError(
                 f"Agents were saved for periods {sorted(saved[agent_type])}, not {period}. "

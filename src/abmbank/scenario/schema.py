@@ -120,6 +120,9 @@ class Output(Section):
     snapshots: list[Annotated[int, Field(ge=0)]] = Field(
         [], description="Periods whose agents and loans are saved, besides the last and the worst."
     )
+    sample: int | None = Field(
+        None, ge=0, description="The most agents of a type to save, drawn at random; 0 saves none. Banks are all saved."
+    )
 
 
 class Scenario(Section):
@@ -134,9 +137,9 @@ class Scenario(Section):
     impulses: ClassVar[tuple[str, ...]] = ()
     """The keys of a shock's `impulse`."""
 
-    economy: str = Field(description="haircut, shortfall, buffer or intermediary.")
+    economy: str = Field(description="haircut, shortfall, buffer, intermediary, or one that you have installed.")
     name: str = Field("", max_length=200, description="A title for the report; by default the file's name.")
-    calibration: str = Field(description="The set of parameters to start from.")
+    calibration: str = Field("default", description="The set of parameters to start from.")
     periods: int = Field(40, ge=1, le=MAX_PERIODS, description="The length of the run.")
     seed: int = Field(1, ge=0, lt=2**63, description="Fixes every random draw.")
     population: Population = Population()

@@ -79,6 +79,26 @@ def test_every_failure_is_recorded_with_the_parts_of_its_loss(crisis):
     assert defaults["outside_loss"].sum() == pytest.approx(aggregates["taxes"].sum())
 
 
+@pytest.mark.parametrize("sample", [0, 150])
+def test_a_sample_holds_true_rows_and_changes_no_other_table(crisis, sample):
+    keys = SMALL | {"output.snapshots": [3], "output.sample": sample}
+    result = abmbank.run("banking-crisis", set=keys)
+    for name, table in result.tables.items():
+        if "row" in table:
+            assert (len(table), table["row"].is_unique) == (sample, True)
+            whole = crisis.tables[name].iloc[table["row"]].reset_index(drop=True)
+            assert table.drop(columns="row").equals(whole), name
+        else:
+            assert table.equals(crisis.tables[name]), name
+    assert len(result.agents("bank", 3)) == 200
+    if sample:
+        assert result.agents("household", 3)["row"].equals(result.agents("household")["row"])
+        assert len(result.agents("investor")) == 100
+    else:
+        with pytest.raises(abmbank.InputError, match=r"output\.sample = 0"):
+            result.agents("household")
+
+
 def test_snapshots_hold_the_asked_the_worst_and_the_last_period(crisis):
     worst = int(crisis.aggregates["default_rate"].idxmax())
     assert crisis.headline["worst_period"] == worst

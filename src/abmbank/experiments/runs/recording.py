@@ -1,6 +1,6 @@
 """Keeping what a result needs of each period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from abmbank.threads import CHUNK, Crew, chunks, use_threads
 
 Found = Mapping[tuple[str, str], Findings]
 """A period's findings, by population and column."""
+_DESCRIBED = ("period", "agent_type", "variable")
 
 
 class Surveys:
@@ -81,13 +82,14 @@ class Recorder:
     """Keeps each period's failures and distributions, and the agents and loans of some periods.
 
     Those are the last period, the periods that the scenario asks for, and the worst: the first with the most
-    failed banks.
+    failed banks. With `output.sample`, only some rows of the larger populations are kept, the same in each period.
     """
 
     def __init__(self, settings: Scenario) -> None:
         self.worst_period: int | None = None
         self._most_failures = 0
         self._asked = set(settings.output.snapshots)
+        self._sample = settings.output.sample
         self._last = settings.periods - 1
         self._snapshots: dict[int, _Snapshot] = {}
         self._defaults: list[Table] = []
@@ -111,9 +113,18 @@ class Recorder:
                 spare = self._snapshots.pop(self.worst_period).agents
             self.worst_period, self._most_failures = period, len(defaults["bank"])
         if period in self._asked or period in (self.worst_period, self._last):
-            agents = {name: dict(kind.columns) for name, kind in model.populations.items()}
+            agents = dict(self._agents(model))
             self._snapshots[period] = _Snapshot(settlement, agents if period == self._last else _copy(agents, spare))
         self._latest = period, settlement
+
+    def _agents(self, model: EconomyModel[Any]) -> Iterator[tuple[str, Table]]:
+        for name, population in model.populations.items():
+            if self._sample is None or name.endswith("bank") or len(population) <= self._sample:
+                yield name, dict(population.columns)
+            elif self._sample:
+                rows = model.streams.generator(f"sample of {name}").choice(len(population), self._sample, replace=False)
+                rows.sort()
+                yield name, {"row": rows} | {key: column[rows] for key, column in population.columns.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables, by file name. A run cut short has its last banks and loans, but not its last agents."""
@@ -121,7 +132,7 @@ class Recorder:
             self._snapshots.setdefault(self._latest[0], _Snapshot(self._latest[1], {}))
         snapshots = sorted(self._snapshots.items())
         tables = {
-            "distributions.csv": pd.DataFrame(self._distributions),
+            "distributions.csv": pd.DataFrame(self._distributions or {name: [] for name in _DESCRIBED}),
             "defaults.csv": _stack(self._defaults),
             "losses.csv": _stack(self._losses),
             "banks.parquet": _stack([_dated(period, kept.settlement.banks()) for period, kept in snapshots]),
