@@ -14,6 +14,7 @@ from abmbank.scenario.checking import dotted_keys
 
 PROMISED = Path(__file__).with_name("interface.txt")
 MODULES = ("abmbank", "abmbank.report.figures", *(f"abmbank.economies.{name}" for name in ECONOMIES))
+MODULES += ("abmbank.economies.custom",)
 NAMED_IN_THE_DOCS = {
     "Result": ("agents", "complete", "headline", "kind"),
     "Validation": ("passed", "records"),
@@ -33,6 +34,23 @@ RETURNED = {
     ),
 }
 """What the economies' functions return. The members are promised, but not the module that a class lives in."""
+BUILDING = {
+    "economies.economy.Economy": ("paper", "period_name", "taxpayers", "model", "reference", "series", "featured"),
+    "economies.economy.Series": ("label", "unit"),
+    "economies.model.EconomyModel": (
+        *("economy", "scenario_class", "distributed", "people"),
+        *("populate", "advance", "add_population", "forced_failures", "layout"),
+    ),
+    "economies.banks.Layout": ("sizes",),
+    "economies.market.InterbankMarket": ("__init__", "settle"),
+    "economies.market.Settled": ("settlement", "insurance", "central_bank_loss", "liquidation"),
+    "interbank.settlement.Settlement": ("default_round", "equity_after"),
+    "population.agents.Column": ("__init__",),
+    "population.agents.Population": ("store", "consult"),
+    "population.draws.Streams": ("uniforms", "normals"),
+    "scenario.schema.Scenario": ("settable", "impulses", "shocks_in"),
+}
+"""The members that docs/own-economy.md names. Here too, the module that a class lives in is not promised."""
 
 
 def arguments(name, function):
@@ -71,8 +89,21 @@ def returned_names():
                 yield from (line for line in arguments(label, method) if "(self)" not in line)
 
 
+def building_names():
+    for path, members in BUILDING.items():
+        module, _, name = path.rpartition(".")
+        kind = getattr(importlib.import_module(f"abmbank.{module}"), name)
+        for member in members:
+            label = f"own economy {name}.{member}"
+            if hasattr(kind, member) or member in inspect.get_annotations(kind):
+                yield label
+            if inspect.isfunction(method := getattr(kind, member, None)):
+                yield from (line for line in arguments(label, method) if "(self)" not in line)
+
+
 def interface():
     lines = {*python_names(), *returned_names()} | {f"scenario {name}" for name in abmbank.scenarios()}
+    lines |= set(building_names())
     for name, command in typer.main.get_command(app).commands.items():
         lines |= {f"command {name} {flag}" for parameter in command.params for flag in parameter.opts}
     for name in ECONOMIES:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import abmbank
+from abmbank.cli.agents import Agents, imported_agents
 from abmbank.cli.common import (
     Force,
     NoReport,
@@ -24,6 +25,7 @@ def run(
     out: Out = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")] = None,
     assignments: Set = None,
+    classes: Agents = None,
     threads: Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")] = None,
     no_report: NoReport = False,
     force: Force = False,
@@ -33,12 +35,13 @@ def run(
     from abmbank.report.run.summary import summarize_run
     from abmbank.results.folder import new_folder
 
-    with new_folder(Path(scenario).stem, out) as folder:
+    with imported_agents(classes) as agents, new_folder(Path(scenario).stem, out) as folder:
         result = abmbank.run(
             scenario,
             out=folder,
             seed=seed,
             set=overrides(assignments),
+            agents=agents,
             threads=threads,
             report=not no_report,
             force=force,

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from abmbank.cli.agents import Agents, imported_agents
 from abmbank.cli.common import Force, NoReport, Out, ScenarioArgument, Set, overrides, print_topics, whereabouts
 from abmbank.errors import InputError, ModelWarning, SolveError
 
@@ -23,6 +24,7 @@ def sweep(
     seeds: Annotated[int, typer.Option(metavar="N", help="Runs at each grid point.")] = 100,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The first seed; by default the scenario's.")] = None,
     assignments: Set = None,
+    classes: Agents = None,
     crisis_threshold: Annotated[
         float, typer.Option(metavar="X", help="It is a systemic crisis if this share of banks fails in one period.")
     ] = 0.1,
@@ -45,7 +47,8 @@ def sweep(
     from abmbank.results.unfinished import find_unfinished
 
     changes = overrides(assignments) | ({} if seed is None else {"seed": seed})
-    plan = plan_sweep(scenario, _varied(vary or []), seeds, changes, crisis_threshold, risk_level)
+    with imported_agents(classes) as agents:
+        plan = plan_sweep(scenario, _varied(vary or []), seeds, changes, crisis_threshold, risk_level, agents)
     out = out or find_unfinished(RESULTS, plan.manifest["fingerprint"])
     with new_folder(f"{Path(scenario).stem}-sweep", out) as folder, show_progress():
         try:

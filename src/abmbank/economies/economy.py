@@ -57,9 +57,9 @@ class Convergence:
     series: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Economy(Generic[S]):
-    """An economy's parts.
+    """An economy's parts. Users' packages build these too, so a new part needs a default.
 
     Attributes:
         paper: Its source, such as "Althanns and Gersbach (2023)".
@@ -68,11 +68,11 @@ class Economy(Generic[S]):
         model: The simulation.
         reference: Yields the representative-agent row of each period, with the simulation's columns, and raises
             `SolveError` at a period with no equilibrium.
-        series: Every column of a row, starting with `COMMON_SERIES`.
+        series: Every column of a row. Those of `COMMON_SERIES` need not be given.
         featured: The columns that a report draws first.
         targets: A CSV file of the paper's figures: id, source, description, expected, tolerance, basis, reason.
         figures: Computes our value for each id in that file.
-        convergence: The experiment that compares the agents with the reference.
+        convergence: The experiment that compares the agents with the reference. Only `validate` needs the last three.
     """
 
     paper: str
@@ -82,6 +82,9 @@ class Economy(Generic[S]):
     reference: Callable[[S], Iterator[Row]]
     series: Mapping[str, Series]
     featured: tuple[str, ...]
-    targets: Path
-    figures: Callable[[], Mapping[str, float]]
-    convergence: Convergence
+    targets: Path | None = None
+    figures: Callable[[], Mapping[str, float]] | None = None
+    convergence: Convergence | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "series", COMMON_SERIES | dict(self.series))

@@ -96,6 +96,6 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             message = f"{copy} has {found:,} bytes, but was saved with {size:,}, so this may not repeat that result."
             warnings.warn(message, ModelWarning, stacklevel=1)
     if custom := manifest.get("custom_agents"):
-        message = f"{path.parent} was run with the agent classes {custom}. To repeat it, pass them again in Python."
+        message = f"{path.parent} was run with the agent classes {custom}. They play only if you give them again."
         warnings.warn(message, ModelWarning, stacklevel=1)
     return keys

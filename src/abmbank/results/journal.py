@@ -18,12 +18,13 @@ BEGIN EXCLUSIVE;
 CREATE TABLE IF NOT EXISTS sweep (fingerprint TEXT);
 CREATE TABLE IF NOT EXISTS runs (point, seed, statistics, error, warning, PRIMARY KEY (point, seed));
 CREATE TABLE IF NOT EXISTS paths (point, series, seed, path, PRIMARY KEY (point, series, seed));
+CREATE TABLE IF NOT EXISTS faults (point, seed);
 COMMIT;
 """
 
 
 class Outcome(NamedTuple):
-    """One run. If it failed, it has an error and no numbers."""
+    """One run. If it failed, it has an error and no numbers; `machine_fault` says that it may not fail next time."""
 
     point: int
     seed: int
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     paths: dict[str, Floats]
     error: str | None = None
     warning: str | None = None
+    machine_fault: bool = False
 
 
 class DamagedJournal(InputError):
@@ -63,7 +65,7 @@ class Journal:
     def start(self, fingerprint: str) -> None:
         """Forget all runs, and belong to this sweep."""
         with self._plain_errors(), self._database:
-            for table in "sweep", "runs", "paths":
+            for table in "sweep", "runs", "paths", "faults":
                 self._database.execute(f"DELETE FROM {table}")
             self._database.execute("INSERT INTO sweep VALUES (?)", [fingerprint])
 
@@ -75,11 +77,24 @@ class Journal:
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save all of the outcomes, or none."""
         with self._plain_errors(), self._database:
-            for point, seed, statistics, paths, error, warning in outcomes:
+            for point, seed, statistics, paths, error, warning, machine_fault in outcomes:
                 row = point, seed, json.dumps(statistics), error, warning
                 self._database.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", row)
                 rows = [(point, name, seed, path.astype("<f8").tobytes()) for name, path in paths.items()]
                 self._database.executemany("INSERT INTO paths VALUES (?, ?, ?, ?)", rows)
+                if machine_fault:
+                    self._database.execute("INSERT INTO faults VALUES (?, ?)", (point, seed))
+
+    @property
+    def faults(self) -> int:
+        """How many runs failed through a fault of the machine."""
+        return int(self._database.execute("SELECT count(*) FROM faults").fetchone()[0])
+
+    def forget_faults(self) -> None:
+        """Drop those runs, so that they are played again."""
+        with self._plain_errors(), self._database:
+            self._database.execute("DELETE FROM runs WHERE (point, seed) IN (SELECT point, seed FROM faults)")
+            self._database.execute("DELETE FROM faults")
 
     def outcomes(self) -> Iterator[Outcome]:
         """Yield the runs by point and seed, without their paths."""

@@ -33,7 +33,7 @@ class UnfinishedFolder:
         self._manifest, self._runs, self._force = manifest, runs, force
         self._earlier = _manifest_in(self.path)
         if force or self._earlier.get("fingerprint") == manifest["fingerprint"]:
-            if not force and self._earlier.get("complete") and any(self._changes()):
+            if not force and self._finished() and any(self._changes()):
                 raise self._refusal()
         elif self._earlier.get("kind") == "sweep":
             raise self._refusal()
@@ -42,7 +42,7 @@ class UnfinishedFolder:
 
     def holds_result(self, report: bool) -> bool:
         """Say whether the sweep has already finished here, and need not run again."""
-        if self._force or not self._earlier.get("complete") or (self.path / JOURNAL).exists():
+        if self._force or not self._finished():
             return False
         if report and not (self.path / REPORT).exists():
             raise InputError(f"{self.path} holds this sweep with no report. `abmbank report {self.path}` writes one.")
@@ -64,6 +64,7 @@ class UnfinishedFolder:
                 if journal.fingerprint is not None and not self._force:
                     raise self._refusal()
                 journal.start(self._manifest["fingerprint"])
+            journal.forget_faults()
             write_result(Result(self._unfinished(len(journal)), {}), self.path, force=True)
         except BaseException:
             journal.close()
@@ -90,6 +91,10 @@ class UnfinishedFolder:
                 elif staging.name != LOCK:
                     delete(staging)
 
+    def _finished(self) -> bool:
+        """A sweep with faults of the machine has its tables, but keeps its journal to try those runs again."""
+        return bool(self._earlier.get("complete")) and not (self.path / JOURNAL).exists()
+
     def _unfinished(self, saved: int) -> dict[str, Any]:
         return dict(self._manifest) | {
             "complete": False,
@@ -106,8 +111,10 @@ class UnfinishedFolder:
                 yield f"{key} was {json.dumps(before.get(key))[:80]} and is now {json.dumps(now.get(key))[:80]}"
 
     def _refusal(self) -> InputError:
-        state = "a finished" if self._earlier.get("complete") else "an unfinished"
-        change = next(self._changes(), "a scenario, a network file or the order of the varied keys has changed")
+        state = "a finished" if self._finished() else "an unfinished"
+        change = next(
+            self._changes(), "a scenario, a network file, or the order of the varied keys or agents has changed"
+        )
         return InputError(
             f"{self.path} holds {state} sweep that differs from this one: {change}. "
             "Repeat it as it was, choose another folder, or add --force to discard it."
@@ -125,6 +132,9 @@ def _settings(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Yield what a user may have changed, under the names that they know."""
     design = manifest.get("sweep", {})
     yield from ((f"the list for {key}", values) for key, values in design.get("vary", {}).items())
+    for agent in design.get("agents", []):
+        yield f"the share or rows of {agent['class']}", agent["where"]
+        yield f"the code of {agent['class']}", agent["code"]
     yield from _flatten("", manifest.get("scenario", {}))
     yield from ((name.replace("_", " "), design[name]) for name in _CHOICES if name in design)
     yield from ((f"the version of {name}", version) for name, version in manifest.get("versions", {}).items())

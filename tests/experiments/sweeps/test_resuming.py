@@ -1,6 +1,11 @@
+import errno
+import os
+
 import pytest
 
 import abmbank
+from abmbank import disk
+from abmbank.experiments.sweeps import batches
 from abmbank.results.journal import Journal
 from abmbank.results.unfinished import JOURNAL
 
@@ -123,3 +128,70 @@ def test_a_kill_while_the_tables_are_moved_into_place_loses_nothing(small, stop,
     abmbank.sweep(small, VARY, seeds=6, out=tmp_path, report=False)
     assert len(played) == len(abmbank.load(tmp_path).runs) == 12
     assert not list(tmp_path.glob(".*"))
+
+
+def full_disk():
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def behind_a_message():
+    try:
+        full_disk()
+    except OSError:
+        raise abmbank.InputError("The file cannot be read.") from None
+
+
+def no_memory():
+    raise MemoryError
+
+
+@pytest.mark.parametrize("fault", [full_disk, behind_a_message, no_memory])
+def test_faults_of_the_machine_are_tried_again_and_no_other_failure(small, played, monkeypatch, tmp_path, fault):
+    new_model, faulty = batches.new_model, {4}
+
+    def failing(settings, agents):
+        if settings.seed in faulty:
+            fault()
+        if settings.seed == 5:
+            raise abmbank.SolveError("No equilibrium.")
+        return new_model(settings, agents)
+
+    monkeypatch.setattr(batches, "new_model", failing)
+    options = {"seeds": 3, "report": False}
+    with pytest.warns(abmbank.ModelWarning) as warned:
+        first = abmbank.sweep(small, **options, out=tmp_path)
+    assert first.runs["status"].tolist() == ["ok", "failed", "failed"]
+    assert "A fault of the machine stopped 1 of the runs" in str(warned[-1].message)
+
+    faulty.clear()
+    with pytest.warns(abmbank.ModelWarning, match="1 of 3 runs failed"):
+        abmbank.sweep(small, **options, out=tmp_path)
+    assert played[3:] == [(0, 4)]
+    assert not (tmp_path / JOURNAL).exists()
+    with pytest.warns(abmbank.ModelWarning):
+        assert abmbank.load(tmp_path).runs.equals(abmbank.sweep(small, **options).runs)
+
+
+@pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
+def test_the_same_command_finds_and_repeats_runs_whose_workers_kept_dying(in_process, command, monkeypatch, tmp_path):
+    words = "banking-crisis", "--set", "population={households=9, workers=9, banks=20}", "--seeds", "1", "--no-report"
+    with monkeypatch.context() as patch:
+        patch.setattr(in_process, "play", lambda *_: None)
+        assert command(*words)[0] == 1
+    assert command(*words)[0] == 0
+    (folder,) = (tmp_path / "results").iterdir()
+    assert abmbank.load(folder).runs["status"].tolist() == ["ok"]
+
+
+def test_a_manifest_that_is_held_open_for_a_while_does_not_stop_the_sweep(small, in_process, monkeypatch, tmp_path):
+    replace, play, held = os.replace, in_process.play, []
+
+    def guarded(source, target):
+        if 0 < len(held) < 3:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(disk, "PAUSES", ())
+    monkeypatch.setattr(os, "replace", guarded)
+    monkeypatch.setattr(in_process, "play", lambda self, batch: held.append(batch) or play(self, batch))
+    assert abmbank.sweep(small, seeds=3, out=tmp_path, report=False).complete

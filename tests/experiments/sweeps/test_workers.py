@@ -8,11 +8,13 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import abmbank
+from abmbank.economies.haircut import Bank
 from abmbank.experiments.sweeps import cluster, local
 from abmbank.results.journal import Journal
 
@@ -35,6 +37,13 @@ def note_progress(self, saved):
 UnfinishedFolder.note_progress = note_progress
 main()
 """
+
+
+class Timid(Bank):
+    """No worker can import this module, so the class has to travel."""
+
+    def choose_leverage(self, limit):
+        return min(limit, 3)
 
 
 @pytest.fixture(autouse=True)
@@ -116,6 +125,43 @@ def test_workers_that_cannot_start_stop_the_sweep(small, monkeypatch):
         abmbank.sweep(small, seeds=2)
 
 
+def test_a_worker_that_hangs_as_it_starts_is_not_waited_for(small, monkeypatch):
+    start, children = subprocess.Popen, []
+
+    def hanging(_, **options):
+        children.append(start([sys.executable, "-c", "import time; time.sleep(999)"], **options))
+        return children[-1]
+
+    monkeypatch.setattr(local.subprocess, "Popen", hanging)
+    monkeypatch.setattr(local, "START_SECONDS", 0.2)
+    with pytest.raises(abmbank.SolveError, match=r"not ready after 0\.2 seconds"):
+        abmbank.sweep(small, seeds=1, workers=1)
+    assert [child.returncode for child in children] == [-signal.SIGKILL]
+
+
+def test_on_windows_a_worker_gets_a_process_group_in_place_of_a_session(small, monkeypatch):
+    def refuse(_, **options):
+        raise RuntimeError(options.get("creationflags"), "start_new_session" in options)
+
+    monkeypatch.setattr(local.subprocess, "Popen", refuse)
+    monkeypatch.setattr(local, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
+    with pytest.raises(RuntimeError, match=r"\(512, False\)"):
+        abmbank.sweep(small, seeds=1, workers=1)
+
+
+def test_nothing_in_a_worker_reads_standard_input_from_a_pipe(small):
+    """On Windows, loading numpy or scipy would hang behind such a read."""
+
+    class Nosy(Bank):
+        def step(self):
+            print("This must not get among the replies.")
+            assert os.path.samestat(os.fstat(0), os.stat(os.devnull))  # noqa: PTH116
+            assert sys.stdin.read() == ""
+
+    runs = abmbank.sweep(small, seeds=2, workers=1, agents={Nosy: [0]}).runs
+    assert runs["status"].tolist() == ["ok", "ok"]
+
+
 class Cluster:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
@@ -156,7 +202,7 @@ def test_dask_needs_no_shared_disk_and_survives_losses(small, dask, undisturbed,
     loans.write_text("lender,borrower,amount\n" + "".join(f"B{i},B{(i * i + 10) % 9 + 9},{i + 1}\n" for i in range(9)))
     banks.write_text("bank,size\n" + "".join(f"B{i},{i + 1}\n" for i in range(18)))
     keys = small | {"interbank": {"guaranteed": False, "topology": str(loans), "banks": str(banks)}}
-    options = {"vary": {"interbank.impact": [0, 0.3]}, "seeds": 30}
+    options = {"vary": {"interbank.impact": [0, 0.3]}, "seeds": 30, "agents": {Timid: [0, 9]}}
     expected = undisturbed(keys, **options)
 
     def workers_come_late(text):

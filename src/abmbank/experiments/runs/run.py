@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from abmbank.economies import get_economy
+from abmbank.economies import economy_version, get_economy
 from abmbank.economies.banks import read_layout
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import ModelWarning, SolveError
@@ -136,7 +136,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
             continue
         others += [{"case": case} | row for row in other.rows]
         cases[case] = totals(other.rows) | output_lost(path.rows, other.rows)
-        if case == "no-shock" and path.error is None:
+        if case == "no-shock" and path.error is None and len(deciles):
             tables["incidence.csv"] = incidence(deciles, other_deciles)
     tables["counterfactuals.csv"] = pd.DataFrame(others, columns=["case", *columns])
 
@@ -150,6 +150,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         headline=totals(path.rows) | {"periods": periods, "worst_period": recorder.worst_period, "cases": cases},
         economy=describe_economy(settings),
     )
+    manifest["versions"] |= economy_version(settings.economy)
     return ShownResult(manifest, tables | recorder.tables(), copies)
 
 

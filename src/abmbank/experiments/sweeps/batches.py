@@ -4,16 +4,18 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from abmbank.economies import economy_version
 from abmbank.economies.economy import Row
 from abmbank.economies.loading import load_scenario
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.runs.playing import new_model
 from abmbank.experiments.sweeps import measures
+from abmbank.experiments.sweeps.agents import Packed
 from abmbank.results.journal import Outcome
 from abmbank.scenario.files import FILE_KEYS
 from abmbank.scenario.schema import Scenario
@@ -24,11 +26,21 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Batch(NamedTuple):
-    """Some runs, each a grid point and a seed, with those points' scenarios and the network files that they name."""
+    """Some runs, each a grid point and a seed, with all that they need.
+
+    Attributes:
+        runs: The points and seeds.
+        scenarios: Those points' keys.
+        files: The network files that they name.
+        versions: The packages of users' economies, as the sweep has them.
+        agents: The user's agent classes, if there are any.
+    """
 
     runs: list[tuple[int, int]]
     scenarios: dict[int, dict[str, Any]]
     files: dict[str, bytes]
+    versions: dict[str, str]
+    agents: Packed | None
 
 
 class Played(NamedTuple):
@@ -43,7 +55,7 @@ def play_batch(batch: Batch) -> Played:
     """Play the runs on one thread."""
     with _ONE_AT_A_TIME, use_threads(1), ExitStack() as stack:
         started = time.perf_counter()
-        player = _Player(batch.scenarios, _unpack(batch.files, stack))
+        player = _Player(batch, stack)
         outcomes = [player.attempt(point, seed) for point, seed in batch.runs]
         return Played(outcomes, player.reading, time.perf_counter() - started - player.reading)
 
@@ -52,17 +64,42 @@ def _unpack(files: Mapping[str, bytes], stack: ExitStack) -> dict[str, Path]:
     """Write the files to a folder that lasts as long as the stack, and say where each is."""
     if not files:
         return {}
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-")))
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="abmbank-", ignore_cleanup_errors=True)))
     for name, content in files.items():
         (folder / name).write_bytes(content)
     return {name: folder / name for name in files}
 
 
+class _Unfit(Exception):
+    """This worker cannot do what the sweep has already done on its own machine."""
+
+
+@contextmanager
+def _setting_up(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise _Unfit(f"Its worker could not load {what}. {_reason(error)}") from error
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, SolveError | InputError | _Unfit) else f"{type(error).__name__}: {error}"
+
+
+def _is_machine_fault(error: BaseException | None) -> bool:
+    """Say whether a disk, the memory or an installation is to blame, even behind an error of another kind."""
+    if error is None:
+        return False
+    mine = isinstance(error, OSError | MemoryError | ImportError | _Unfit)
+    return mine or _is_machine_fault(error.__cause__ or error.__context__)
+
+
 class _Player:
     """Plays the runs of one batch, and keeps what they can share."""
 
-    def __init__(self, scenarios: Mapping[int, Mapping[str, Any]], files: Mapping[str, Path]) -> None:
-        self._scenarios, self._files = scenarios, files
+    def __init__(self, batch: Batch, stack: ExitStack) -> None:
+        self._batch, self._stack = batch, stack
+        self._files: dict[str, Path] = {}
         self.reading = 0.0
         self._checked: dict[int, Scenario] = {}
         self._twins: dict[str, list[Row]] = {}
@@ -72,28 +109,34 @@ class _Player:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ModelWarning)
                 settings = self._settings(point).model_copy(update={"seed": seed})
-                rows, inequality = _play(settings)
+                rows, inequality = self._play(settings)
                 warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
                 calm = self._no_shock_rows(settings)
             statistics = measures.statistics(settings.economy, rows, calm) | inequality
             paths = measures.paths(settings.economy, rows, calm)
-        except (SolveError, InputError) as error:
-            return Outcome(point, seed, {}, {}, error=str(error))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             # Whatever goes wrong in one run must not cost the others, nor drop out of the count.
-            return Outcome(point, seed, {}, {}, error=f"{type(error).__name__}: {error}")
+            return Outcome(point, seed, {}, {}, error=_reason(error), machine_fault=_is_machine_fault(error))
         return Outcome(point, seed, statistics, paths, warning=warning or None)
 
     def _settings(self, point: int) -> Scenario:
         if point not in self._checked:
-            started, keys = time.perf_counter(), self._scenarios[point]
-            names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
-            here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
-            # The plan has warned of the files, and a run must not again.
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
-                self._checked[point] = load_scenario(keys, here)
+            started = time.perf_counter()
+            with _setting_up("the scenario"):
+                self._checked[point] = self._read(self._batch.scenarios[point])
             self.reading += time.perf_counter() - started
         return self._checked[point]
+
+    def _read(self, keys: Mapping[str, Any]) -> Scenario:
+        for package, version in economy_version(keys["economy"]).items():
+            if version != (wanted := self._batch.versions.get(package)):
+                raise InputError(f"It has {package} {version}, and the sweep has {wanted}.")
+        self._files = self._files or _unpack(self._batch.files, self._stack)
+        names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
+        here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
+        # The plan has warned of the files, and a run must not again.
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):
+            return load_scenario(keys, here)
 
     def _no_shock_rows(self, settings: Scenario) -> list[Row] | None:
         """Play the same seed without the shocks. Points that differ only in their shocks share this run."""
@@ -101,16 +144,17 @@ class _Player:
             return None
         if (key := twin.model_dump_json()) not in self._twins:
             try:
-                self._twins[key] = _play(twin, measure=False)[0]
+                self._twins[key] = self._play(twin, measure=False)[0]
             except SolveError as error:
                 raise SolveError(f"The run without the shocks failed. {error}") from None
         return self._twins[key]
 
-
-def _play(settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float]]:
-    rows = []
-    with new_model(settings) as model:
-        for _ in range(settings.periods):
-            model.play()
-            rows.append(model.aggregates)
-        return rows, measures.inequality(model) if measure else {}
+    def _play(self, settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float]]:
+        with _setting_up("your agents"):
+            agents = None if self._batch.agents is None else self._batch.agents.unpack()
+        rows = []
+        with new_model(settings, agents) as model:
+            for _ in range(settings.periods):
+                model.play()
+                rows.append(model.aggregates)
+            return rows, measures.inequality(model) if measure else {}

@@ -96,7 +96,7 @@ class _Backlog:
         losses = self._losses[runs[0]]
         if losses == MAX_LOSSES:
             error = f"Its worker died each of {MAX_LOSSES} times. The run may need more memory than a worker has."
-            return [Outcome(*runs[0], {}, {}, error=error)]
+            return [Outcome(*runs[0], {}, {}, error=error, machine_fault=True)]
         notice("A worker was lost. Its runs are being repeated.")
         (self._suspects if losses == MAX_LOSSES - 1 else self._retries).extend(runs)
         return []

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import cast
+from typing import Any, cast
 
 from abmbank.economies.memory import usable_memory
 from abmbank.errors import SolveError
@@ -18,6 +18,10 @@ from abmbank.threads import cores
 
 BYTES_PER_PROCESS = 400 * 2**20
 START_ATTEMPTS = 5
+START_SECONDS = 300.0
+"""How long a worker may take over its imports: enough for a network drive and a virus scanner."""
+_CREATE_NEW_PROCESS_GROUP = 0x200
+"""`subprocess` has this name on Windows only."""
 _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
     "OMP_NUM_THREADS",
@@ -72,6 +76,11 @@ class LocalWorkers:
             self._idle.put(process)
 
 
+def _apart(platform: str) -> dict[str, Any]:
+    """Return the options of `Popen` that keep Ctrl-C from a worker, so that it reaches the sweep alone."""
+    return {"creationflags": _CREATE_NEW_PROCESS_GROUP} if platform == "win32" else {"start_new_session": True}
+
+
 class _Process:
     """One worker's place. `play` is called from one thread at a time, and `dismiss` and `reap` from any."""
 
@@ -117,21 +126,39 @@ class _Process:
             with self._lock:
                 if self._dismissed:
                     raise SolveError("The sweep has ended.")
-                # In a session of its own, so that Ctrl-C reaches the sweep alone.
                 self._child = subprocess.Popen(
                     [sys.executable, "-P", "-m", "abmbank.experiments.sweeps.worker"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=os.environ | dict.fromkeys(_THREAD_SETTINGS, "1") | {"PYTHONPATH": path},
-                    start_new_session=True,
+                    **_apart(sys.platform),
                 )
-            with contextlib.suppress(ConnectionError):
-                self._exchange(None)
+            if self._gets_ready(self._child):
                 return
         raise SolveError(
             f"A worker process ended {START_ATTEMPTS} times before it was ready. If it printed no reason, the "
             "machine may be short of memory: lower --workers."
         )
+
+    def _gets_ready(self, child: "subprocess.Popen[bytes]") -> bool:
+        """Wait for a new worker, and say whether it lived. One that hangs is killed, and ends the sweep."""
+        late = threading.Event()
+
+        def give_up() -> None:
+            late.set()
+            child.kill()
+
+        timer = threading.Timer(START_SECONDS, give_up)
+        timer.start()
+        try:
+            self._exchange(None)
+        except ConnectionError:
+            if late.is_set():
+                raise SolveError(f"A worker process was not ready after {START_SECONDS:g} seconds.") from None
+            return False
+        finally:
+            timer.cancel()
+        return True
 
     def _exchange(self, batch: Batch | None) -> Played | None:
         """Send a batch and wait for its outcomes, or with no batch wait until the worker is ready."""

@@ -10,16 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from abmbank.arguments import check_count, check_share
+from abmbank.economies import economy_version
 from abmbank.economies.economy import Series
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.memory import memory_needed
 from abmbank.errors import InputError
 from abmbank.experiments.runs.run import describe_economy, stored_scenario
 from abmbank.experiments.sweeps import measures
+from abmbank.experiments.sweeps.agents import Packed, pack_agents
 from abmbank.experiments.sweeps.batches import Batch
 from abmbank.experiments.sweeps.estimates import CONFIDENCE
 from abmbank.experiments.sweeps.key_labels import key_label
 from abmbank.experiments.sweeps.values import MAX_POINTS, as_text, values_of
+from abmbank.population.model import AgentClasses
 from abmbank.results.result import new_manifest
 from abmbank.scenario.files import FILE_KEYS
 from abmbank.scenario.overrides import plain
@@ -42,6 +45,8 @@ class Plan:
         files: The contents of those files.
         seeds: The seeds, which all points share.
         memory: The bytes that the largest run needs.
+        versions: The packages of users' economies.
+        agents: The user's agent classes, if there are any.
     """
 
     manifest: dict[str, Any]
@@ -50,6 +55,8 @@ class Plan:
     files: dict[str, bytes]
     seeds: range
     memory: int
+    versions: dict[str, str]
+    agents: Packed | None
 
     @property
     def runs(self) -> int:
@@ -60,7 +67,8 @@ class Plan:
         """Pack some runs with all that a worker needs to play them."""
         scenarios = {point: self.scenarios[point] for point, _ in runs}
         names = {keys["interbank"].get(key) for keys in scenarios.values() for key in FILE_KEYS}
-        return Batch(runs, scenarios, {name: self.files[name] for name in names & self.files.keys()})
+        files = {name: self.files[name] for name in names & self.files.keys()}
+        return Batch(runs, scenarios, files, self.versions, self.agents)
 
     def in_order(self) -> Iterator[tuple[int, int]]:
         """Yield each run's point and seed, in the order that repeats the least work.
@@ -84,6 +92,7 @@ def plan_sweep(
     overrides: Mapping[str, Any],
     crisis_threshold: float,
     risk_level: float,
+    agents: AgentClasses | None = None,
 ) -> Plan:
     """Check a sweep, and lay out its grid. See `abmbank.sweep` for the arguments."""
     seeds, crisis_threshold, risk_level = plain([seeds, crisis_threshold, risk_level])
@@ -124,10 +133,14 @@ def plan_sweep(
     manifest = new_manifest(
         "sweep", first.name or first.economy, sweep=design, scenario=scenarios[0], economy=describe_economy(first)
     )
-    identity = json.dumps([list(values), scenarios, seeds, manifest["versions"]], sort_keys=True)
+    versions = {name: version for each in checked for name, version in economy_version(each.economy).items()}
+    manifest["versions"] |= versions
+    packed, classes = pack_agents(agents, checked)
+    design["agents"], manifest["custom_agents"] = classes, [entry["class"] for entry in classes]
+    identity = json.dumps([list(values), scenarios, seeds, manifest["versions"], *classes], sort_keys=True)
     manifest["fingerprint"] = hashlib.sha256(identity.encode()).hexdigest()
     memory = max(map(memory_needed, checked))
-    return Plan(manifest, points, scenarios, files, range(first.seed, first.seed + seeds), memory)
+    return Plan(manifest, points, scenarios, files, range(first.seed, first.seed + seeds), memory, versions, packed)
 
 
 def _grid_values(vary: Mapping[str, Iterable[Any] | str], overrides: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -19,6 +19,7 @@ from abmbank.experiments.sweeps.dispatch import Workers, dispatch
 from abmbank.experiments.sweeps.local import LocalWorkers, default_workers
 from abmbank.experiments.sweeps.plan import Plan, plan_sweep
 from abmbank.experiments.sweeps.tables import sweep_tables
+from abmbank.population.model import AgentClasses
 from abmbank.progress import notice, show_progress, task
 from abmbank.results.journal import Journal
 from abmbank.results.result import Result
@@ -34,6 +35,7 @@ def sweep(
     seeds: int = 100,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
+    agents: AgentClasses | None = None,
     crisis_threshold: float = 0.1,
     risk_level: float = 0.95,
     workers: int | None = None,
@@ -51,6 +53,7 @@ def sweep(
         seeds: The number of runs at each grid point. They count up from the scenario's seed.
         seed: Replaces the scenario's seed.
         set: Dotted keys to change at every point.
+        agents: Your subclasses of the agents, each with a list of rows or a share of its population.
         crisis_threshold: A run has a systemic crisis if at least this share of banks fails in one period.
         risk_level: The level of value at risk and expected shortfall.
         workers: How many local processes to use; by default one per core. It never changes the numbers.
@@ -69,7 +72,7 @@ def sweep(
         SolveError: If the workers cannot go on.
     """
     overrides = with_seed(set, seed)
-    plan = plan_sweep(scenario, {} if vary is None else vary, seeds, overrides, crisis_threshold, risk_level)
+    plan = plan_sweep(scenario, {} if vary is None else vary, seeds, overrides, crisis_threshold, risk_level, agents)
     with show_progress(progress):
         result = carry_out(plan, workers, scheduler, out, report, force)
     for message in result.manifest["warnings"]:
@@ -91,10 +94,13 @@ def carry_out(
         with closing(pool):
             journal = stack.enter_context(closing(Journal(None) if folder is None else folder.open()))
             _play_missing(plan, pool, journal, folder)
-        result = _result(plan, journal)
+        result, faults = _result(plan, journal), journal.faults
+        if faults:
+            again = "Repeat the sweep" + (" with the same folder, to try just these again." if folder else ".")
+            result.manifest["warnings"].append(f"A fault of the machine stopped {faults:,} of the runs. {again}")
         if folder is not None:
             save(result, folder.path, report=report, force=True)
-    if folder is not None:
+    if folder is not None and not faults:
         folder.tidy()
     return result
 

@@ -10,6 +10,7 @@ import gc
 import os
 import pickle
 import queue
+import sys
 import threading
 import time
 from typing import BinaryIO
@@ -20,18 +21,33 @@ GRACE_SECONDS = 2.0
 
 def main() -> None:
     """Say that this worker is ready, and then play batch after batch."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-        _serve(requests, replies)
+    source, replies = _take_pipes()
+    with contextlib.suppress(KeyboardInterrupt, _HungUp):
+        _serve(source, replies)
     os._exit(0)
 
 
-def _listen(requests: "queue.SimpleQueue[bytes | None]") -> None:
+class _HungUp(Exception):
+    """The sweep has gone."""
+
+
+def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Move the pipes away from standard input and output, where other code would get at them.
+
+    On Windows, a library that inspects standard input as it loads waits for ever if another thread is reading from
+    it, as numpy's and scipy's do (https://github.com/numpy/numpy/issues/24290).
+    """
+    # First, so that it fills the place of standard error if a program without a console has left that closed.
+    nothing = os.open(os.devnull, os.O_RDWR)
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(nothing, 0)
+    os.dup2(nothing if sys.stderr is None else 2, 1)
+    return pipes
+
+
+def _listen(source: BinaryIO, requests: "queue.SimpleQueue[bytes | None]") -> None:
     """Pass messages on unopened, since opening one may import modules."""
-    with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError), open(0, "rb", closefd=False) as source:
+    with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError):
         while True:
             requests.put(pickle.load(source))
     _thread.interrupt_main()
@@ -40,19 +56,24 @@ def _listen(requests: "queue.SimpleQueue[bytes | None]") -> None:
     os._exit(0)
 
 
-def _serve(requests: "queue.SimpleQueue[bytes | None]", replies: BinaryIO) -> None:
+def _serve(source: BinaryIO, replies: BinaryIO) -> None:
     from abmbank.experiments.sweeps.batches import play_batch
 
     # The imported modules stay for good, so the collector need not walk through them again and again.
     gc.freeze()
+    requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     _send(None, replies)
     while (request := requests.get()) is not None:
         _send(play_batch(pickle.loads(request)), replies)
 
 
 def _send(message: object, replies: BinaryIO) -> None:
-    pickle.dump(message, replies)
-    replies.flush()
+    try:
+        pickle.dump(message, replies)
+        replies.flush()
+    except OSError:  # Windows reports a broken pipe as an invalid argument.
+        raise _HungUp from None
 
 
 if __name__ == "__main__":

@@ -10,12 +10,19 @@ from abmbank.arrays import Floats
 from abmbank.economies import get_economy
 from abmbank.economies.economy import Convergence
 from abmbank.economies.loading import load_scenario
-from abmbank.errors import ModelWarning, SolveError
+from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.runs.playing import aggregate_path, reference_path
 from abmbank.progress import task
 
 CONFIDENCE = 0.999
 """A dozen slopes are tested in all, so at this level correct code fails one about once in a hundred samples."""
+
+
+def design_of(economy: str) -> Convergence:
+    """Return an economy's experiment. A user's economy may have none."""
+    if (design := get_economy(economy).convergence) is None:
+        raise InputError(f"The {economy} economy has no experiment that compares its agents with its reference.")
+    return design
 
 
 def study_convergence(economy: str, study: Convergence | None = None, first_seed: int = 0) -> pd.DataFrame:
@@ -26,7 +33,7 @@ def study_convergence(economy: str, study: Convergence | None = None, first_seed
         to the reference. `slope` is that of log distance on log size, and `margin` is the half-width of its
         confidence interval. `books_residual` is the largest in any period.
     """
-    study = study or get_economy(economy).convergence
+    study = study or design_of(economy)
     squares = np.empty((len(study.series), len(study.sizes), study.seeds))
     residual, rows = 0.0, []
     with (

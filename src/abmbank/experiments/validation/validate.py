@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from abmbank.economies import ECONOMIES, get_economy
-from abmbank.experiments.validation.convergence import CONFIDENCE, study_convergence
+from abmbank.errors import InputError
+from abmbank.experiments.validation.convergence import CONFIDENCE, design_of, study_convergence
 from abmbank.progress import show_progress, task
 
 WIDEST_MARGIN = 0.25
@@ -87,6 +88,8 @@ def validate(economy: str | None = None, *, progress: bool = False) -> Validatio
 def check_figures(name: str) -> list[dict[str, Any]]:
     """Return a check for each row of the economy's targets."""
     economy = get_economy(name)
+    if economy.figures is None or economy.targets is None:
+        raise InputError(f"The {name} economy has no published figures to check. Its runs show the reference.")
     values = economy.figures()
     blank = {"expected": [""], "tolerance": [""]}
     targets = pd.read_csv(economy.targets, keep_default_na=False, na_values=blank)
@@ -96,7 +99,7 @@ def check_figures(name: str) -> list[dict[str, Any]]:
 
 def check_convergence(name: str, study: pd.DataFrame) -> list[dict[str, Any]]:
     """Return the checks on a convergence study: each slope, the width of its interval, and the books."""
-    design = get_economy(name).convergence
+    design = design_of(name)
     where = f"{design.description}; N from {design.sizes[0]:,} to {design.sizes[-1]:,}, {design.seeds} seeds each"
     rows = []
     for series, slope, margin in study.drop_duplicates("series")[["series", "slope", "margin"]].to_numpy():

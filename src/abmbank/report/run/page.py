@@ -33,8 +33,7 @@ def sections(result: Result) -> list[Section]:
     people = [
         run_charts.incidence(result) or _why_no_incidence(result),
         run_charts.stressed_losses(result),
-        run_charts.distributions(result),
-        _inequality(result),
+        *((run_charts.distributions(result), _inequality(result)) if len(result.distributions) else ()),
     ]
     economy = [run_charts.aggregates(result), _all_series(result), run_charts.counterfactuals(result), _cases(result)]
     return [
@@ -72,6 +71,8 @@ def _how_to_repeat(result: Result) -> str:
 def _why_no_incidence(result: Result) -> str:
     if not result.manifest["scenario"]["shocks"]:
         return "The scenario schedules no shock, so there are no losses to share out."
+    if result.complete and "no-shock" in result.headline["cases"]:
+        return "This economy names no people among whom to share out the losses."
     return "Losses by wealth need this run and its twin without the shocks to finish, and one of them did not."
 
 

@@ -4,7 +4,7 @@ import math
 
 from abmbank.report.parts.blocks import Noted, Section, Table
 from abmbank.report.parts.settings import scenario
-from abmbank.report.parts.words import number, setting
+from abmbank.report.parts.words import listed, number, setting
 from abmbank.report.sweep import charts as sweep_charts
 from abmbank.report.sweep.summary import point_label
 from abmbank.results.result import Result
@@ -18,9 +18,11 @@ def sections(result: Result) -> list[Section]:
     rows = [(key, design["labels"][key], _abridged(values)) for key, values in design["vary"].items()]
     varied = Table("Varied keys", ["Key", "Meaning", "Values"], rows, text=(0, 1, 2))
     words, *keys = scenario(result, "The tables below give the scenario of the first grid point.")
+    custom = result.manifest.get("custom_agents")
+    own = f"Every run used agents with rules of their own: {listed(custom)}." if custom else None
     last = [
         Section("Failed runs", [_failures(result)]),
-        Section("The scenario", [varied, words, *keys] if rows else keys),
+        Section("The scenario", [own, varied, words, *keys] if rows else [own, *keys]),
     ]
     if result.headline["failed_runs"] == result.headline["runs"]:
         return last
