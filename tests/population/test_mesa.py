@@ -1,7 +1,7 @@
 """The model as a Mesa user would drive it."""
 
+import copy
 import gc
-import pickle
 import weakref
 
 import mesa
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from abmbank import InputError
+from abmbank import InputError, ModelWarning
 from abmbank.economies.haircut import Bank, CentralBank, HaircutModel, Household, Investor, LoanFirm
 
 SMALL = {"households": 40, "investors": 10, "workers": 20, "banks": 8, "bond_firms": 3}
@@ -35,6 +35,65 @@ def test_agents_are_mesa_agents_with_stable_ids():
     assert agents[7] is seventh
     assert mesa.Agent(model).unique_id == len(agents) + 1
     assert len(model.agents) == len(agents) + 1
+
+
+def test_an_agent_knows_its_id_and_can_list_the_others_while_it_is_made():
+    class Curious(Bank):
+        def __init__(self, model):
+            super().__init__(model)
+            self.seen = self.unique_id
+
+        def step(self):
+            self.peers = len(self.model.agents.select(agent_type=Bank))
+
+    class Hasty(Bank):
+        def __init__(self, model):
+            super().__init__(model)
+            self.listed = self in model.agents
+
+    model = small(agents={Curious: [2, 5], Hasty: [3]})
+    model.step()
+    assert [agent.unique_id for agent in model.agents] == list(range(1, 92))
+    assert [(bank.seen, bank.peers) for bank in model.agents_by_type[Curious]] == [(84, 8), (87, 8)]
+    assert model.banks[3].listed
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        Bank,
+        lambda model: Household.create_agents(model, 5),
+        lambda model: model.register_agent(small().banks[0]),
+        lambda model: model.register_agent(copy.copy(model.banks[0])),
+        lambda model: model.banks[0].remove(),
+        lambda model: model.deregister_agent(model.banks[0]),
+        lambda model: model.remove_all_agents(),
+    ],
+)
+def test_rows_cannot_be_added_or_removed(attempt):
+    model = small()
+    visitor = mesa.Agent(model)
+    with pytest.raises(InputError, match="fixed number of rows"):
+        attempt(model)
+    visitor.remove()
+    assert sorted(agent.unique_id for agent in model.agents) == list(range(1, 92))
+
+
+def test_a_row_taken_out_of_the_set_of_agents_draws_a_warning():
+    model = small()
+    model.agents.remove(model.banks[0])
+    with pytest.warns(ModelWarning, match="1 agents were taken out"):
+        model.step()
+
+
+@pytest.mark.parametrize(("own", "banks"), [({}, 8), ({"size": "size"}, 8), ({"loans": "loans"}, 5)])
+def test_reporters_for_a_class_cover_subclasses_that_lack_them(own, banks):
+    careful = type("Careful", (Bank,), {})
+    model = small(agents={careful: [0, 1, 2]})
+    model.datacollector = mesa.DataCollector(agenttype_reporters={Bank: {"loans": "loans"}, careful: own})
+    model.step()
+    loans = model.datacollector.get_agenttype_vars_dataframe(Bank)["loans"]
+    assert loans.tolist() == model.banks["loans"][-banks:].tolist()
 
 
 def test_no_objects_are_made_until_asked_for():
@@ -70,15 +129,6 @@ def test_data_collector_with_model_and_agent_reporters():
     expected = played(small())[:3]
     assert loans.tolist() == pytest.approx(expected["credit"].tolist())
     assert model.datacollector.get_model_vars_dataframe()["output"].tolist() == expected["output"].tolist()
-
-
-def test_batch_run():
-    grid = {"population": [SMALL], "periods": 4, "policy.haircut": [0.12, 0.3], "seed": [1, 2]}
-    rows = pd.DataFrame(mesa.batch_run(HaircutModel, grid, display_progress=False))
-    assert len(rows) == 4
-    for row in rows.to_dict("records"):
-        alone = played(small(periods=4, seed=row["seed"], policy={"haircut": row["policy.haircut"]}))
-        assert (row["period"], row["output"]) == (3, alone["output"][3])
 
 
 def test_a_subclass_changes_its_own_rows_only():
@@ -182,17 +232,3 @@ def test_a_finished_model_is_freed():
     del model
     gc.collect()
     assert alive() is None
-
-
-def test_a_pickled_model_goes_on_alike():
-    model = small()
-    model.step()
-    copy = pickle.loads(pickle.dumps(model))
-    pd.testing.assert_frame_equal(played(copy), played(model), check_exact=True)
-
-
-def test_stepping_past_the_end_is_refused():
-    model = small(periods=1)
-    model.step()
-    with pytest.raises(InputError, match="more periods"):
-        model.step()

@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, cast
 
 import mesa
 import numpy as np
@@ -17,7 +17,10 @@ from abmbank.economies.loading import Source, load_scenario
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.interbank.network import Network
 from abmbank.interbank.settlement import Settlement
+from abmbank.population import collecting, mesa_scenarios
 from abmbank.population.model import AgentClasses, ColumnModel
+from abmbank.population.seeds import batch_iteration, whole_seed
+from abmbank.scenario.overrides import with_seed
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,11 +31,12 @@ class EconomyModel(ColumnModel, Generic[S]):
 
     Args:
         scenario: A scenario file, a bundled name or a dictionary of keys; by default the paper's own model.
-        seed: Replaces the scenario's seed.
+        seed: Replaces the scenario's seed. A numpy generator or seed sequence gives one draw as the seed.
         rng: Mesa's name for `seed`.
         agents: Your subclasses of the agents, each with a list of rows or a share of its population.
         network: A networkx graph with an edge from each lender to its borrower, in place of the topology.
-        **keys: Scenario keys to change, dotted or as tables: `periods=10, population={"banks": 50}`.
+        keys: Scenario keys to change, as a dictionary: `{"policy.haircut": 0.2}`.
+        **kwargs: More of them, dotted or as tables: `periods=10, population={"banks": 50}`.
 
     Attributes:
         settings: The checked scenario.
@@ -56,25 +60,23 @@ class EconomyModel(ColumnModel, Generic[S]):
         self,
         scenario: Source | None = None,
         *,
-        seed: int | None = None,
-        rng: int | None = None,
+        seed: Any = None,
+        rng: Any = None,
         agents: AgentClasses | None = None,
         network: "nx.Graph[Any] | None" = None,
-        **keys: Any,
+        keys: Mapping[str, Any] | None = None,
+        **kwargs: Any,  # Mesa's dashboard looks for this name.
     ) -> None:
         if seed is not None and rng is not None:
             raise InputError("Give seed or rng, not both.")
-        if seed is not None or rng is not None:
-            keys["seed"] = rng if seed is None else seed
+        if not isinstance(keys, Mapping | None):
+            raise InputError('keys must map dotted keys to their values, as in {"population.banks": 5000}.')
         self._network = None if network is None else Network.from_networkx(network)
-        if keys or network is not None or not isinstance(scenario, self.scenario_class):
-            source = {"economy": self.economy} if scenario is None else scenario
-            scenario = load_scenario(source, keys, self._network)
-        if not isinstance(scenario, self.scenario_class):
-            raise InputError(f"{type(self).__name__} runs the {self.economy} economy, not {scenario.economy}.")
-        super().__init__(scenario.seed, agents)
-        self.settings: S = scenario
+        self.settings = self._load(scenario, with_seed({**(keys or {}), **kwargs}, rng if seed is None else seed))
+        super().__init__(self.settings.seed, agents)
+        mesa_scenarios.keep(self, scenario, self.settings.seed)
         self.period = 0
+        self._in_mid_period = False
         self.aggregates: Row = {}
         self.settlement: Settlement | None = None
         self._columns = tuple(get_economy(self.economy).series)
@@ -82,6 +84,20 @@ class EconomyModel(ColumnModel, Generic[S]):
         self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in ("period", *self._columns)})
         self.populate()
         self.start_custom_agents()
+
+    def _load(self, scenario: Any, keys: dict[str, Any]) -> S:
+        if (arguments := mesa_scenarios.arguments_in(scenario)) is not None:
+            scenario, keys = None, arguments | keys
+        if "seed" in keys:
+            keys["seed"] = whole_seed(keys["seed"])
+        if keys or self._network is not None or not isinstance(scenario, self.scenario_class):
+            source = {"economy": self.economy} if scenario is None else scenario
+            scenario = load_scenario(source, keys, self._network)
+        if not isinstance(scenario, self.scenario_class):
+            raise InputError(f"{type(self).__name__} runs the {self.economy} economy, not {scenario.economy}.")
+        if "seed" not in keys and (iteration := batch_iteration()):
+            return scenario.model_copy(update={"seed": (scenario.seed + iteration) % 2**63})
+        return scenario
 
     @abstractmethod
     def populate(self) -> None:
@@ -112,6 +128,15 @@ class EconomyModel(ColumnModel, Generic[S]):
 
     def play(self) -> Settlement:
         """Play one period without collecting data, and return its settlement."""
+        if self.sealed or self.steps > self.period:
+            self._play()
+        else:  # Users' agents may read Mesa's clock.
+            self._as_a_step(self._play)
+        return cast(Settlement, self.settlement)
+
+    def _play(self) -> None:
+        self._check_playable()
+        self._in_mid_period = True
         try:
             row, settlement = self.advance()
             if broken := [name for name, value in row.items() if isinstance(value, float) and value - value != 0]:
@@ -127,16 +152,42 @@ class EconomyModel(ColumnModel, Generic[S]):
             for agent in population.overriding("step"):
                 agent.step()
         self.period += 1
-        self.running = self.period < self.settings.periods
-        return settlement
+        self._in_mid_period = False
+        if self.period >= self.settings.periods:
+            self.running = False
 
     def step(self) -> None:
         """Play one period, and collect its data."""
+        if missing := self._rows_taken_out():
+            self.warn_once("taken out", f"{missing} agents were taken out of model.agents, but their rows play on.")
+        self._play()
+        collecting.collect(self)
+
+    def _wrapped_step(self, *args: Any, **kwargs: Any) -> None:
+        """Mesa counts a step here before it is played, so refuse first."""
+        self._check_playable()
+        super()._wrapped_step(*args, **kwargs)
+
+    def _check_playable(self) -> None:
+        if self._in_mid_period:
+            raise InputError(
+                f"Period {self.period} was begun and not finished, so some agents have played it and others have not. "
+                "Build the model again, or go on from a copy made between steps."
+            )
         if self.period >= self.settings.periods:
             raise InputError(f"All {self.period} periods have been played; build the model with more periods.")
-        self.play()
-        self.datacollector.collect(self)
+
+    def _reseed(self, seed: Any) -> int:
+        whole = super()._reseed(seed)
+        if whole != self.settings.seed and self.settings.has_aggregate_draws:
+            self.warn_once(
+                "reseeding",
+                "the new seed changes each agent's own luck, but the aggregate shocks stay those of seed "
+                f"{self.settings.seed}. For other aggregate shocks, build the model with another seed.",
+            )
+        return whole
 
 
-def _latest(name: str, model: EconomyModel[Any]) -> Any:
-    return model.aggregates.get(name)
+def _latest(name: str, model: EconomyModel[Any] | None = None) -> Any:
+    """Report a column. Mesa 3.4.1 and 3.4.2 first try a partial without the model."""
+    return None if model is None else model.aggregates.get(name)

@@ -56,6 +56,15 @@ class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic f
     unique_id: Any
     row: int
 
+    def __init__(self, model: Any, *args: Any, **kwargs: Any) -> None:
+        if "population" not in vars(self):
+            name = type(self).__name__
+            raise InputError(
+                f"A {name} cannot be added, because a population has a fixed number of rows. Set that number in the "
+                f"scenario's population table, and give a subclass its rows with agents={{YourClass: [0, 1]}}."
+            )
+        super().__init__(model, *args, **kwargs)
+
     def remove(self) -> NoReturn:
         """Refuse: a population has a fixed number of rows."""
         raise InputError(f"{self!r} cannot be removed, because a population has a fixed number of rows.")
@@ -137,9 +146,13 @@ class Population(Generic[A]):
             # The row is set first, so that a user's __init__ can take the model alone and read columns.
             agent = agent_class.__new__(agent_class)
             agent.population, agent.row = self, row
-            agent_class.__init__(agent, self.model)
-            agent.unique_id = self.first_id + row
             self._agents[row] = agent
+            try:
+                agent_class.__init__(agent, self.model)
+            except BaseException:
+                del self._agents[row]
+                raise
+            agent.unique_id = self.first_id + row
         return self._agents[row]
 
     def store(self, **columns: Array | float) -> None:

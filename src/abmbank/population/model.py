@@ -1,14 +1,19 @@
 """A Mesa model over populations, whose agent objects are made when first asked for."""
 
-from collections.abc import Mapping
-from typing import Any, NoReturn
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn, Self
 
 import mesa
+import numpy as np
 
+from abmbank.arguments import check_count
 from abmbank.arrays import Array
 from abmbank.errors import InputError
+from abmbank.population import collecting
 from abmbank.population.agents import A, Population, RowAgent
 from abmbank.population.draws import Streams
+from abmbank.population.seeds import keep_batch_seeds, whole_seed
 
 AgentClasses = Mapping[type[Any], Any]
 """Users' agent subclasses, each with its rows or its share of the population."""
@@ -33,6 +38,52 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         self._next_id = 1
         super().__init__(rng=int(seed))
         self.streams = Streams(int(seed))
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Take `rng`, and the agents' luck from the next period on, from this seed; by default the current one."""
+        self.rng = np.random.default_rng(self._reseed(rng))
+        self._rng = self.rng.bit_generator.state
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """Take `random`, and the agents' luck from the next period on, from this seed; by default the current one."""
+        self._seed = self._reseed(seed)
+        self.random.seed(self._seed)
+
+    def _reseed(self, seed: Any) -> int:
+        if seed is not None:
+            self.streams = Streams(check_count("seed", whole_seed(seed), 0))
+        return self.streams.seed
+
+    @property
+    def datacollector(self) -> Any:
+        """Collects after each step. Replace it to collect something else."""
+        return self._datacollector
+
+    @datacollector.setter
+    def datacollector(self, collector: Any) -> None:
+        collecting.adopt(collector)
+        self._datacollector = collector
+
+    def _as_a_step(self, action: Callable[[], None]) -> None:
+        """Do something in place of `step`, while Mesa counts it, moves its clock and fires its events."""
+        step, self._user_step = self._user_step, action
+        try:
+            self._wrapped_step()
+        finally:
+            self._user_step = step
+
+    def _do_step(self) -> None:
+        """Mesa 3.5 steps through here. After an error it books no further step, and `run_model` would never end."""
+        model: Any = self
+        try:
+            super()._do_step()  # type: ignore[misc,unused-ignore]
+        except BaseException:
+            model._default_schedule._schedule_next(model.time + 1)
+            raise
+
+    def __copy__(self) -> Self:
+        """Copy in depth, because the `step` of a shallow copy of a Mesa model steps the original."""
+        return copy.deepcopy(self)
 
     def add_population(self, name: str, agent_class: type[A], size: int, /, **columns: Array) -> Population[A]:
         """Add `size` agents, with these starting columns. The arrays are kept, not copied."""
@@ -65,15 +116,41 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         if not isinstance(agent, RowAgent):
             self._register(agent, self._next_id)
             self._next_id += 1
+        elif agent.population.model is self and agent.population[agent.row] is agent:
+            agent.unique_id = agent.population.first_id + agent.row
+        else:
+            raise InputError(f"{agent!r} cannot be added, because a population has a fixed number of rows.")
+
+    def deregister_agent(self, agent: Any) -> None:
+        """Deregister an ordinary Mesa agent, and refuse a row."""
+        if isinstance(agent, RowAgent):
+            RowAgent.remove(agent)
+        super().deregister_agent(agent)  # type: ignore[no-untyped-call,unused-ignore]
+
+    def remove_all_agents(self) -> NoReturn:
+        """Refuse: a population has a fixed number of rows."""
+        raise InputError("The agents cannot be removed, because a population has a fixed number of rows.")
+
+    def _rows_taken_out(self) -> int:
+        """Count the rows that a user has taken out of `agents` itself, which the model cannot refuse."""
+        if self._unlisted or len(self.agents) == sum(map(len, self.agents_by_type.values())):
+            return 0
+        return sum(map(len, self.populations.values())) - sum(isinstance(agent, RowAgent) for agent in self.agents)
 
     def _register(self, agent: Any, unique_id: int) -> None:
+        self.agent_id_counter = unique_id  # Mesa 3.5 shows its observers the id that it takes from here.
         super().register_agent(agent)  # type: ignore[no-untyped-call,unused-ignore]
         agent.unique_id = unique_id
 
     def _list_agents(self) -> None:
         while self._unlisted:
-            for agent in self._unlisted.pop(0):
-                self._register(agent, agent.unique_id)
+            population = self._unlisted.pop(0)
+            try:
+                for agent in population:
+                    self._register(agent, population.first_id + agent.row)
+            except BaseException:  # Listing millions takes long enough to be interrupted.
+                self._unlisted.insert(0, population)
+                raise
 
     @property
     def agents(self) -> Any:
@@ -96,3 +173,7 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         """The classes of the agents."""
         self._list_agents()
         return super().agent_types
+
+
+collecting.mend_batch_rows(ColumnModel)
+keep_batch_seeds(ColumnModel)

@@ -1,10 +1,11 @@
 """Nonlinear paths under perfect foresight: all periods' equations stacked, and solved by sparse Newton."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from abmbank.arrays import Floats
 from abmbank.errors import SolveError
@@ -25,6 +26,16 @@ class HorizonError(SolveError):
 
 class _Stalled(Exception):
     """Newton's method failed from this guess."""
+
+
+class _Factors:
+    """A factorized matrix that can be copied and pickled. A copy factorizes anew, and takes the very same steps."""
+
+    def __init__(self, matrix: "sparse.csc_array[np.float64]") -> None:
+        self._matrix, self.solve = matrix, splu(matrix).solve
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Factors, (self._matrix,)
 
 
 class PerfectForesight:
@@ -54,7 +65,7 @@ class PerfectForesight:
         self.max_iterations, self.min_step = max_iterations, min_step
         size = len(self.steady.values)
         self._rule = terminal.transition if isinstance(terminal, FirstOrder) else np.zeros((size, size))
-        self._factors: SuperLU[np.float64] | None = None
+        self._factors: _Factors | None = None
 
     def at_rest(self) -> Path:
         """Return the path that stays at the steady state."""
@@ -147,7 +158,7 @@ class PerfectForesight:
             if _norm(left) <= _CONTRACTION * size:
                 return trial, left
         try:
-            self._factors = splu(self._jacobian(problem, values))
+            self._factors = _Factors(self._jacobian(problem, values))
         except RuntimeError:
             raise _Stalled("the Jacobian was singular") from None
         direction = self._factors.solve(errors.ravel()).reshape(values.shape)

@@ -16,7 +16,7 @@ of `abmbank.solvers.functions` in place of numpy's.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -58,7 +58,7 @@ class System:
     ) -> None:
         from abmbank.solvers.derivatives import Differentiated, symbol
 
-        self.variables, self.inputs = tuple(variables), tuple(inputs)
+        self.variables, self.inputs, self._source = tuple(variables), tuple(inputs), equations
         if len({*variables, *inputs}) < len(variables) + len(inputs):
             raise ValueError("Each variable and input needs a name of its own.")
         dated = [
@@ -77,6 +77,13 @@ class System:
             [*unknowns, *(dated[1][name] for name in inputs)],
             list(used.values()),
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the equations, because the functions that sympy writes cannot be."""
+        return _restored, (self._source, self.variables, self.inputs)
+
+    def __deepcopy__(self, _: object) -> "System":
+        return self
 
     @cached_property
     def pattern(self) -> tuple[Ints, Ints]:
@@ -98,6 +105,11 @@ class System:
     def derivatives(self, last: Floats, now: Floats, ahead: Floats, given: Sequence[Value]) -> Floats:
         """Return the derivatives of `residuals`, a row per period, in the order of `pattern`."""
         return _evaluate(self._functions.derivatives, last, now, ahead, given)
+
+
+@lru_cache(maxsize=16)
+def _restored(equations: Callable[..., Equations], variables: Sequence[str], inputs: Sequence[str]) -> System:
+    return System(equations, variables, inputs)
 
 
 def _evaluate(

@@ -1,0 +1,71 @@
+"""Makes Mesa's data collector and `batch_run` give whole rows for our models, and the same on every release."""
+
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import mesa
+from mesa import batchrunner
+
+
+def adopt(collector: Any) -> None:
+    """Let a collector's reporters for a class cover its subclasses, which Mesa leaves out without a word."""
+    if isinstance(collector, mesa.DataCollector):
+        vars(collector)["_record_agenttype"] = partial(_record_family, collector)
+
+
+def _record_family(collector: Any, model: Any, kind: type) -> Any:
+    reporters = collector.agenttype_reporters
+    # A subclass with the same reporters has a table of its own, and would be counted twice.
+    family = [
+        member
+        for member in model.agent_types
+        if issubclass(member, kind) and not reporters[kind].keys() <= reporters.get(member, {}).keys()
+    ]
+    if family:
+        agents = [agent for member in (kind, *family) for agent in model.agents_by_type.get(member, ())]
+        agents.sort(key=lambda agent: agent.unique_id)
+        model = SimpleNamespace(agent_types=[kind], agents_by_type={kind: agents})
+    return type(collector)._record_agenttype(collector, model, kind)
+
+
+def collect(model: Any) -> None:
+    """Collect the model's data for the step just played."""
+    collector = model.datacollector
+    collector.collect(model)
+    # From 3.5 on, batch_run returns only the steps in this list, to which Mesa adds only for model reporters.
+    steps = getattr(collector, "_collection_steps", None)
+    if steps is not None and not collector.model_reporters and model.time not in steps[-1:]:
+        steps.append(model.time)
+
+
+def mend_batch_rows(ours: type[Any]) -> None:
+    """Give our models on Mesa 3.3 and 3.4 the rows that `batch_run` gives on later releases.
+
+    These two take the agents' values, and from 3.4.1 on the model's too, from the step before the one asked for. Up to
+    3.4.0 they also drop the reporters for a class. Other models, and later releases, are left alone.
+    """
+    if not mesa.__version__.startswith(("3.3.", "3.4.")):
+        return
+    theirs = batchrunner._collect_data
+
+    def rows(model: Any, step: int) -> Any:
+        if not isinstance(model, ours):
+            return theirs(model, step)
+        # Counted from the end, because many users also collect before the first step.
+        return _batch_rows(model.datacollector, step - model.steps)
+
+    batchrunner._collect_data = rows
+
+
+def _batch_rows(collector: Any, index: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Return the model's values and the agents' rows of the collection with this index."""
+    tables = []
+    if collector.agent_reporters:
+        tables.append((collector.agent_reporters, list(collector._agent_records.values())[index]))
+    for kind, reporters in collector.agenttype_reporters.items():
+        tables.append((reporters, list(collector._agenttype_records.values())[index][kind]))
+    agents = [
+        dict(zip(("AgentID", *names), record[1:], strict=True)) for names, records in tables for record in records
+    ]
+    return {name: values[index] for name, values in collector.model_vars.items()}, agents
