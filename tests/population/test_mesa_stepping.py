@@ -152,7 +152,7 @@ def test_mesas_own_scenario_is_read_as_keys():
     [
         ("banking-crisis", {"population": SMALL}),
         ("shortfall-large-failure", {}),
-        ("buffer-contagion", {}),
+        ("buffer-contagion", {"interbank.rebate": True}),
         ("intermediary-contagion", {"resolution": "coarse"}),
     ],
 )
