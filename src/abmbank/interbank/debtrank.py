@@ -10,7 +10,7 @@ import numpy as np
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.compiled import kernel
 from abmbank.interbank.clearing.accounts import add_up
-from abmbank.interbank.clearing.engine import Books, Links, check_equity, share_remainder
+from abmbank.interbank.clearing.engine import Books, Links, check_equity, written_down
 from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.settlement import Settlement
 
@@ -45,29 +45,7 @@ def debtrank(links: Links, books: Books, shock: Floats, fail: Bools, rescue: Boo
         failing = shock_loss + np.bincount(lender, loss, size) > limit
         default_round[failing & (default_round < 0)] = crawled
 
-    unpaid = amount * stress[borrower]
-    equity_after = equity - shock_loss - np.bincount(lender, unpaid, size)
-    outside_loss, cost = share_remainder((default_round >= 0) * -equity_after, stress * owed, books.outside)
-    return Settlement(
-        assets=books.assets,
-        cash=books.cash,
-        outside=books.outside,
-        equity_before=equity,
-        shock_loss=shock_loss,
-        fire_sale_loss=np.zeros(size),
-        interbank_loss=np.bincount(lender, loss, size).astype(np.float64),
-        equity_after=equity_after,
-        default_round=default_round,
-        outside_loss=outside_loss,
-        liquidation_cost=cost,
-        lender=lender,
-        borrower=borrower,
-        amount=amount,
-        collateral=books.collateral,
-        paid=amount - unpaid,
-        loss=loss,
-        markdown=np.zeros(size),
-    )
+    return written_down(links, books, equity, shock_loss, stress, loss, default_round)
 
 
 def stress_levels(settlement: Settlement) -> Floats:

@@ -1,12 +1,13 @@
 """A user's banking system: named banks, their balance sheets and their loans."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints
+from abmbank.errors import InputError
 from abmbank.interbank.clearing.engine import Books, Links
 
 MAX_BANKS = 5_000_000
@@ -27,6 +28,8 @@ class BankingSystem:
             estimated.
         lending: Each bank's interbank assets.
         borrowing: Each bank's interbank liabilities.
+        measures: Those of the columns `rwa`, `volatility` and `sigma_equity` that the input has, or what is wrong
+            with them.
     """
 
     names: Array
@@ -37,11 +40,19 @@ class BankingSystem:
     source: str
     lending: Floats
     borrowing: Floats
+    measures: dict[str, Floats | str] = field(default_factory=dict)
 
     def with_loans(self, lender: Ints, borrower: Ints, amount: Floats) -> "BankingSystem":
         """Return the same banks with these unsecured loans."""
         books = replace(self.books, amount=amount, collateral=np.zeros(len(amount)))
         return replace(self, links=Links(len(self.names), lender, borrower), books=books)
+
+    def measure(self, name: str) -> Floats | None:
+        """Return an optional column, if the input has it. Its faults are raised only now that it is needed."""
+        column = self.measures.get(name)
+        if isinstance(column, str):
+            raise InputError(column)
+        return column
 
     def as_tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         """Return, for each input table, a function that makes a clean one which is read as exactly this system."""
@@ -51,6 +62,7 @@ class BankingSystem:
         books = self.books
         table = {"bank": self.names, "assets": books.assets, "cash": books.cash, "liabilities": books.outside}
         table |= {"shock": self.shock} | ({} if self.types is None else {"type": self.types})
+        table |= {name: column for name, column in self.measures.items() if not isinstance(column, str)}
         if self.source == "totals":
             table |= {"interbank_assets": self.lending, "interbank_liabilities": self.borrowing}
         return pd.DataFrame(table)

@@ -20,15 +20,18 @@ from abmbank.report.parts.charts import Chart
 from abmbank.report.run import charts as run_charts
 from abmbank.report.run import page as run_page
 from abmbank.report.stress import charts as stress_charts
+from abmbank.report.stress import risk_charts
 from abmbank.report.sweep import charts as sweep_charts
 from abmbank.results.result import Result, read_result
 
 __all__ = [
     "aggregates",
     "agreement",
+    "capital",
     "convergence",
     "counterfactuals",
     "distributions",
+    "draws",
     "ensemble",
     "failures",
     "fans",
@@ -109,6 +112,16 @@ def losses(stress: _Source) -> Figure:
 def importance(stress: _Source) -> Figure:
     """Draw the banks whose failure does most damage, and those most often brought down."""
     return _drawn(stress_charts.importance(_open(stress, "stress")), "a stress test with importance=True")
+
+
+def capital(stress: _Source) -> Figure:
+    """Draw the lowest capital ratios after the cascade, and the equity that banks lack."""
+    return _drawn(risk_charts.capital(_open(stress, "stress")), "a stress test with a minimum")
+
+
+def draws(stress: _Source) -> Figure:
+    """Draw the distribution of outside creditors' losses over random shocks, and each bank's part in them."""
+    return _drawn(risk_charts.draws(_open(stress, "stress")), "a stress test with draws in which creditors lose")
 
 
 def what_if(stress: _Source) -> Figure:

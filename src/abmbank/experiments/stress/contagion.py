@@ -6,7 +6,7 @@ import numpy as np
 
 from abmbank.arrays import Array, Bools, Floats
 from abmbank.errors import InputError
-from abmbank.experiments.stress.options import Options
+from abmbank.experiments.stress.options import EX_ANTE, Options
 from abmbank.interbank.clearing.engine import Terms, clear
 from abmbank.interbank.debtrank import debtrank
 from abmbank.interbank.reading.loans import nearest_bank
@@ -20,12 +20,13 @@ class Stress:
     """What happens to the banks.
 
     Attributes:
-        rule: "clearing", "furfine" or "debtrank". Furfine's is clearing with `terms.recovery` set and no collateral.
+        rule: One of `options.RULES`. Furfine's is clearing with `terms.recovery` set and no collateral.
         terms: How failed banks are wound up.
         shock: The share of its assets that each bank loses.
         fail: Banks that are wound up in round 0.
         fail_loss: The least share of its assets that such a bank loses.
         rescue: Banks that pay in full whatever they lose.
+        factor: Multiplies what is left of each bank's assets: one random draw, or a row for each of several.
     """
 
     rule: str
@@ -34,16 +35,32 @@ class Stress:
     fail: Bools
     fail_loss: float
     rescue: Bools
+    factor: Floats | None = None
 
     @property
     def total_shock(self) -> Floats:
         """The share of its assets that each bank loses, named failures included."""
-        return np.asarray(np.maximum(self.shock, self.fail * self.fail_loss))
+        shock = np.maximum(self.shock, self.fail * self.fail_loss)
+        return np.asarray(shock if self.factor is None else 1 - (1 - shock) * self.factor)
+
+    def revalue(self, system: BankingSystem) -> tuple[Settlement, Floats]:
+        """Return the outcome of an ex-ante rule, and what a claim on each bank is worth."""
+        from abmbank.interbank.valuation import revalue
+
+        if (sigma := system.measure("sigma_equity")) is None:
+            raise InputError(
+                f"The rule {self.rule} needs the volatility of each bank's equity. Add a column 'sigma_equity' to "
+                "the table of banks, or name yours with --column sigma_equity=HEADER."
+            )
+        terms = self.rule, sigma, self.terms.recovery or 0.0
+        return revalue(system.links, system.books, *terms, self.total_shock, self.fail, self.rescue)
 
     def apply(self, system: BankingSystem) -> Settlement:
         """Shock the system and let the losses spread."""
         if self.rule == "debtrank":
             settlement = debtrank(system.links, system.books, self.total_shock, self.fail, self.rescue)
+        elif self.rule in EX_ANTE:
+            settlement = self.revalue(system)[0]
         else:
             settlement = clear(system.links, system.books, self.terms, self.total_shock, self.fail, self.rescue)
         return replace(settlement, names=system.names, types=system.types)
@@ -60,7 +77,7 @@ def stress_on(system: BankingSystem, options: Options) -> Stress:
     if options.fail_loss != 1 and not (failing or options.importance):
         warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
     terms = Terms(options.alpha, options.beta, options.impact, options.senior, options.mark)
-    if options.rule == "furfine":
+    if options.rule in ("furfine", *EX_ANTE):
         terms = Terms(secured=0.0, recovery=options.recovery or 0.0)
     nobody: Bools = np.zeros(len(own), bool)
     fail = nobody.copy()
@@ -81,10 +98,14 @@ def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
 
 
 def shareholder_loss(settlement: Settlement) -> Floats:
-    """Return what each bank's owners lose. They keep what is left after winding up, and owe nothing."""
+    """Return what each bank's owners lose."""
     failed = settlement.default_round >= 0
-    left = settlement.equity_after - failed * np.maximum(settlement.liquidation_cost, 0.0)
-    return np.asarray(settlement.equity_before - np.maximum(left, 0.0))
+    return owners_loss(settlement.equity_before, settlement.equity_after, failed, settlement.liquidation_cost)
+
+
+def owners_loss(before: Floats, after: Floats, failed: Bools, cost: Floats) -> Floats:
+    """Return the fall in owners' equity. They keep what is left after winding up, and owe nothing."""
+    return np.asarray(before - np.maximum(after - failed * np.maximum(cost, 0.0), 0.0))
 
 
 def summarize(settlement: Settlement) -> dict[str, float]:

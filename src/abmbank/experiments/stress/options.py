@@ -28,23 +28,26 @@ if TYPE_CHECKING:
 
     from abmbank.interbank.reading.sources import Source
 
-RULES = ("clearing", "furfine", "debtrank")
+EX_ANTE = ("merton", "black-cox", "merton-en")
+RULES = ("clearing", "furfine", "debtrank", *EX_ANTE)
 METHODS = ("max-entropy", "sparse")
 DEGREE = 4
 MAX_NETWORKS = 100_000
+MAX_DRAWS = 5_000_000
 
 INPUT = "Input"
 SHOCK = "The shock"
 CONTAGION = "How losses spread"
 QUESTIONS = "Questions"
+RANDOM = "Random shocks"
 ESTIMATES = "With only interbank totals"
 READING = "Reading files"
 OUTPUT = "Output"
 
 
-def _rule(rule: str) -> Needs:
+def _rule(rule: str, *others: str) -> Needs:
     refusal = f"{{name}} plays no part in the rule {{options.rule}}. Leave it out, or use --rule {rule}."
-    return Needs(lambda options: options.rule == rule, refusal)
+    return Needs(lambda options: options.rule in (rule, *others), refusal)
 
 
 def _sparse(refusal: str) -> Needs:
@@ -52,6 +55,7 @@ def _sparse(refusal: str) -> Needs:
 
 
 _CLEARING = _rule("clearing")
+_DRAWS = Needs(lambda options: options.draws, "{name} plays a part only in random shocks. Add --draws, such as 10000.")
 
 
 @dataclass(eq=False)
@@ -98,7 +102,9 @@ class Options:
     ] = ()
     fail_loss: Annotated[float, Option(SHOCK, SHARE, "The share of its assets that such a bank loses.")] = 1.0
 
-    rule: Annotated[str, Option(CONTAGION, choice(RULES, "NAME"), "clearing, furfine or debtrank.")] = "clearing"
+    rule: Annotated[
+        str, Option(CONTAGION, choice(RULES, "NAME"), "clearing, furfine, debtrank, merton, black-cox or merton-en.")
+    ] = "clearing"
     alpha: Annotated[
         float, Option(CONTAGION, SHARE, "The share of a failed bank's assets that is recovered.", needs=_CLEARING)
     ] = 1.0
@@ -126,7 +132,10 @@ class Options:
     recovery: Annotated[
         float | None,
         Option(
-            CONTAGION, SHARE, "Furfine: what a claim on a failed bank is worth; by default 0.", needs=_rule("furfine")
+            CONTAGION,
+            SHARE,
+            "Furfine and the three ex-ante rules: the share of a claim that is recovered in default; by default 0.",
+            needs=_rule("furfine", *EX_ANTE),
         ),
     ] = None
 
@@ -145,6 +154,26 @@ class Options:
         ),
     ] = ()
     no_collateral: Annotated[bool, Option(QUESTIONS, SWITCH, "Compare with unsecured loans.", needs=_CLEARING)] = False
+    minimum: Annotated[
+        float | None, Option(QUESTIONS, SHARE, "Find what each bank lacks to reach this capital ratio, such as 0.03.")
+    ] = None
+
+    draws: Annotated[
+        int | None,
+        Option(
+            RANDOM,
+            count(2, MAX_DRAWS),
+            "Draw this many random shocks, on top of any other.",
+            needs=_rule("clearing", "furfine"),
+        ),
+    ] = None
+    volatility: Annotated[
+        float | None,
+        Option(RANDOM, SHARE, "The log standard deviation of assets, for banks with none of their own.", needs=_DRAWS),
+    ] = None
+    correlation: Annotated[
+        float, Option(RANDOM, SHARE, "The correlation between any two banks' shocks.", needs=_DRAWS)
+    ] = 0.0
 
     reconstruct: Annotated[
         str | None,
@@ -168,7 +197,7 @@ class Options:
             needs=_sparse("degree plays a part only in sparse reconstruction."),
         ),
     ] = DEGREE
-    seed: Annotated[int, Option(ESTIMATES, count(0, 2**63), "Seeds the sparse networks.")] = 1
+    seed: Annotated[int, Option(ESTIMATES, count(0, 2**63), "Seeds the sparse networks and the random shocks.")] = 1
 
     decimal: Annotated[
         str | None, Option(READING, kinds.DECIMAL, "point or comma, if 1,234 could be read both ways.")

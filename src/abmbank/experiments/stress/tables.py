@@ -11,8 +11,9 @@ import pandas as pd
 from abmbank.arrays import Array, Table
 from abmbank.errors import InputError
 from abmbank.experiments.stress import questions
+from abmbank.experiments.stress.capital import capital
 from abmbank.experiments.stress.contagion import Stress, rows_of, shareholder_loss, stress_on, summarize
-from abmbank.experiments.stress.options import Options
+from abmbank.experiments.stress.options import EX_ANTE, Options
 from abmbank.interbank.debtrank import stress_levels
 from abmbank.interbank.reconstruction import Totals
 from abmbank.interbank.settlement import Settlement
@@ -45,23 +46,32 @@ class Study:
             )
         size = len(system.names)
         clearings = self.count * (1 + size * options.importance + 36 * bool(options.reverse) + len(self.rescued))
+        clearings += options.draws or 0
         if clearings * (size + loans) > MAX_WORK:
             raise InputError(
                 f"This would clear {size:,} banks and {loans:,} loans {clearings:,} times; the limit on clearings "
-                f"times (banks + loans) is {MAX_WORK:,}. Use fewer networks, or leave out --importance."
+                f"times (banks + loans) is {MAX_WORK:,}. Use fewer networks or draws, or leave out --importance."
             )
         # With no shock of its own, a reverse stress test shows the cascade at the shock that it finds.
         unshocked = options.common_shock is None and not options.own_shocks and np.isnan(system.shock).all()
-        self.shows_reverse = bool(options.reverse and unshocked)
+        self.shows_reverse = bool(options.reverse and unshocked and not options.draws)
+        self.draws = None
+        if options.draws:
+            from abmbank.experiments.stress.draws import Draws, factors_on
+
+            factors = factors_on(system, options, label)
+            self.draws = Draws(options.draws, factors, self.stress, self._network, self.count)
+
+    def _network(self, number: int) -> BankingSystem:
+        if self.totals is None:
+            return self.system
+        loans = self.totals.estimate(self.source, self.options.degree, self.options.seed, number)
+        return self.system.with_loans(*loans)
 
     def _networks(self) -> Iterator[BankingSystem]:
         with task("Networks", self.count) as advance:
             for number in range(self.count):
-                if self.totals is None:
-                    yield self.system
-                else:
-                    loans = self.totals.estimate(self.source, self.options.degree, self.options.seed, number)
-                    yield self.system.with_loans(*loans)
+                yield self._network(number)
                 advance()
 
     def carry_out(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -79,7 +89,12 @@ class Study:
                     stress = replace(stress, shock=np.full(len(names), 1.0 if math.isnan(found) else found))
             settlement = stress.apply(system)
             if not ensemble:
-                headline, tables = _describe(settlement, stress)
+                headline, tables = _describe(system, settlement, stress)
+            if options.minimum is not None:
+                figures, columns = capital(system, settlement, options.minimum)
+                row |= {name: figures[name] for name in ("below_minimum", "capital_shortfall")}
+                if not ensemble:
+                    headline, tables["banks.csv"] = headline | figures, tables["banks.csv"].assign(**columns)
             ensemble.append({"network": len(ensemble)} | summarize(settlement) | row)
             outcomes.add(
                 {"default_frequency": settlement.default_round >= 0, "equity_after_mean": settlement.equity_after}
@@ -106,6 +121,10 @@ class Study:
         if self.source == "sparse":
             tables["ensemble.csv"] = pd.DataFrame(ensemble)
             tables["banks.csv"] = tables["banks.csv"].assign(**{k: 1.0 * v for k, v in outcomes.result().items()})
+        if self.draws:
+            headline["draws"], columns, drawn = self.draws.carry_out()
+            banks = tables["banks.csv"].rename(columns={"default_frequency": "default_frequency_without_draws"})
+            tables |= drawn | {"banks.csv": banks.assign(**columns)}
         return headline, tables
 
 
@@ -124,7 +143,9 @@ class _Mean:
         return self.sums if self.count == 1 else {name: column / self.count for name, column in self.sums.items()}
 
 
-def _describe(settlement: Settlement, stress: Stress) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def _describe(
+    system: BankingSystem, settlement: Settlement, stress: Stress
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     # Picking rows of pandas' own text array is far quicker than converting a name for every loan.
     names = cast(Array, pd.Series(settlement.names).array)
     settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64), names=names)
@@ -133,11 +154,13 @@ def _describe(settlement: Settlement, stress: Stress) -> tuple[dict[str, Any], d
     )
     if stress.rule == "debtrank":
         banks["stress"] = stress_levels(settlement)
+    elif stress.rule in EX_ANTE:
+        banks["claim_value"] = stress.revalue(system)[1]
     tables = {
         "banks.csv": banks.astype({"interbank_assets": float, "interbank_liabilities": float}),
         "loans.csv": pd.DataFrame(settlement.loans()),
         "defaults.csv": pd.DataFrame({"period": 0, **settlement.defaults()}),
-        "losses.csv": pd.DataFrame({"period": 0, **settlement.losses(survivors=stress.rule == "debtrank")}),
+        "losses.csv": pd.DataFrame({"period": 0, **settlement.losses(survivors=stress.rule in ("debtrank", *EX_ANTE))}),
     }
     totals = summarize(settlement)
     sizes = {"banks": len(banks), "loans": len(settlement.amount), "equity_before": float(banks["equity_before"].sum())}

@@ -98,6 +98,43 @@ def clear(
         fail: Banks that are wound up in round 0 even if solvent.
         rescue: Banks that pay in full whatever they lose. Their final equity may be negative.
     """
+    problem, equity_before, shock_loss = pose(links, books, terms, shock, rescue)
+    size, loans, amount, outside = links.size, len(links.lender), problem.amount, problem.outside
+    cash = _column(books.cash, size)
+    state = blank_state(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
+    if not rounds.run_rounds(problem, state, scratch_for(size, loans)):
+        _finish_exactly(problem, state, scratch_for(size, loans), links.borrower, cash)
+
+    paid, loss = amount.copy(), np.zeros(loans)
+    unpaid, markdown, equity_after, cost, outside_loss = close_accounts(problem, state, paid, loss)
+    if terms.recovery is not None and not terms.guaranteed:
+        outside_loss, cost = share_remainder((state.round >= 0) * -equity_after, unpaid, outside)
+    return Settlement(
+        assets=problem.assets,
+        cash=cash,
+        outside=outside,
+        equity_before=equity_before,
+        shock_loss=shock_loss,
+        fire_sale_loss=state.fire_sale_loss,
+        interbank_loss=state.interbank_loss,
+        equity_after=equity_after,
+        default_round=state.round,
+        outside_loss=outside_loss,
+        liquidation_cost=cost,
+        lender=links.lender,
+        borrower=links.borrower,
+        amount=amount,
+        collateral=problem.collateral,
+        paid=paid,
+        loss=loss,
+        markdown=markdown,
+    )
+
+
+def pose(
+    links: Links, books: Books, terms: Terms, shock: float | Floats = 0.0, rescue: Bools | None = None
+) -> tuple[rounds.Problem, Floats, Floats]:
+    """Return the checked problem that the kernels solve, each bank's equity before the shock, and its loss from it."""
     size, loans = links.size, len(links.lender)
     cash, assets, outside = (_column(x, size) for x in (books.cash, books.assets, books.outside))
     amount, collateral = _column(books.amount, loans), _column(books.collateral, loans)
@@ -128,33 +165,40 @@ def clear(
         mark=bool(terms.mark),
         guaranteed=bool(terms.guaranteed),
     )
-    state = _start(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
-    if not rounds.run_rounds(problem, state, _scratch(size, loans)):
-        _finish_exactly(problem, state, _scratch(size, loans), links.borrower, cash)
+    return problem, equity_before, shock_loss
 
-    paid, loss = amount.copy(), np.zeros(loans)
-    unpaid, markdown, equity_after, cost, outside_loss = close_accounts(problem, state, paid, loss)
-    if terms.recovery is not None and not terms.guaranteed:
-        outside_loss, cost = share_remainder((state.round >= 0) * -equity_after, unpaid, outside)
+
+def written_down(
+    links: Links, books: Books, before: Floats, shock_loss: Floats, short: Floats, loss: Floats, default_round: Ints
+) -> Settlement:
+    """Return the outcome of a rule under which every claim on a bank loses the share `short`, failed or not.
+
+    `before` is equity before the shock, and `loss` what each loan had lost when its lender failed.
+    """
+    size, lender, borrower, amount = links.size, links.lender, links.borrower, books.amount
+    unpaid = amount * short[borrower]
+    equity_after = before - shock_loss - np.bincount(lender, unpaid, size)
+    deficit = (default_round >= 0) * -equity_after
+    outside_loss, cost = share_remainder(deficit, short * np.bincount(borrower, amount, size), books.outside)
     return Settlement(
-        assets=assets,
-        cash=cash,
-        outside=outside,
-        equity_before=equity_before,
+        assets=books.assets,
+        cash=books.cash,
+        outside=books.outside,
+        equity_before=before,
         shock_loss=shock_loss,
-        fire_sale_loss=state.fire_sale_loss,
-        interbank_loss=state.interbank_loss,
+        fire_sale_loss=np.zeros(size),
+        interbank_loss=np.bincount(lender, loss, size).astype(np.float64),
         equity_after=equity_after,
-        default_round=state.round,
+        default_round=default_round,
         outside_loss=outside_loss,
         liquidation_cost=cost,
-        lender=links.lender,
-        borrower=links.borrower,
+        lender=lender,
+        borrower=borrower,
         amount=amount,
-        collateral=collateral,
-        paid=paid,
+        collateral=books.collateral,
+        paid=amount - unpaid,
         loss=loss,
-        markdown=markdown,
+        markdown=np.zeros(size),
     )
 
 
@@ -192,7 +236,7 @@ def _one_or_each(values: float | Floats, length: int) -> Floats:
     return _column(values, length) if isinstance(values, np.ndarray) and values.ndim else np.array([values], float)
 
 
-def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
+def blank_state(size: int, loans: int, fail: Bools | None = None) -> rounds.State:
     """Return the state in which every loan is paid in full. Memory that is never touched costs nothing."""
     slot, bank, first, idle, visits, queue, touched = np.zeros((7, size + 2), np.uint32)
     lost, interbank, fire_sale, short, deficit, junior = np.zeros((6, size + 1))
@@ -227,7 +271,8 @@ def _start(size: int, loans: int, fail: Bools | None) -> rounds.State:
     )
 
 
-def _scratch(size: int, loans: int) -> rounds.Scratch:
+def scratch_for(size: int, loans: int) -> rounds.Scratch:
+    """Return room for the kernels to work in."""
     gap, share, change = np.zeros((3, size + 1))
     debtor, creditor = np.empty((2, loans), np.uint32)
     return rounds.Scratch(np.empty(size + 2, np.uint32), gap, share, change, debtor, creditor, np.empty(loans))

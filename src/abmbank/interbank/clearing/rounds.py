@@ -269,6 +269,16 @@ def _liquidate(p: Problem, s: State, rate: Floats, since: int) -> None:
 
 
 @kernel
+def fail_alone(p: Problem, s: State, w: Scratch) -> bool:
+    """Wind up the banks of round 0 as if each were paid in full and no price moved. Say whether there are any."""
+    _find_failures(p, s)
+    _liquidate(p, s, w.share, 1)
+    for k in range(1, s.tally[SLOTS]):
+        s.short[k] = _shortfall(s.deficit[k], s.junior[k])
+    return bool(s.tally[SLOTS] > 1)
+
+
+@kernel
 def run_rounds(p: Problem, s: State, w: Scratch) -> bool:
     """Go on until a round fails no bank. Return False, in mid-round, if payments settle too slowly."""
     swept = False

@@ -10,7 +10,7 @@ from abmbank.arrays import Floats
 from abmbank.errors import InputError
 from abmbank.interbank.reading.sources import Source, open_sheet
 from abmbank.interbank.system import MAX_BANKS
-from abmbank.spreadsheets.columns import Aliases, Columns, Problems, find_header, key, shown, warn
+from abmbank.spreadsheets.columns import Aliases, Columns, Kind, Problems, find_header, key, shown, warn
 from abmbank.spreadsheets.sheets import Reading, Sheet
 
 if TYPE_CHECKING:
@@ -26,11 +26,16 @@ BANK_COLUMNS: Aliases = {
     "equity": ("capital",),
     "cash": (),
     "shock": (),
+    "loss": (),
+    "rwa": ("rwas", "risk_weighted_assets", "total_risk_weighted_assets"),
+    "volatility": (),
+    "sigma_equity": (),
     "interbank_assets": (),
     "interbank_liabilities": (),
     "type": (),
     "size": (),
 }
+KINDS: dict[str, Kind] = {"equity": "signed", "shock": "share", "volatility": "share"}
 TOTALS = ("interbank_assets", "interbank_liabilities")
 NETWORK_RISK_MEASURES = {
     "interbank_assets": "assets",
@@ -62,7 +67,7 @@ def open_banks(source: Source, reading: Reading, problems: Problems) -> Columns:
             "as interbank totals, 'buffer' as equity and 'weights' as total assets. "
             "--column overrides that."
         )
-    table = Columns(sheet, BANK_COLUMNS, reading, problems, {"equity": "signed", "shock": "share"})
+    table = Columns(sheet, BANK_COLUMNS, reading, problems, KINDS)
     table.require("bank")
     if not len(table.sheet.rows):
         raise InputError(f"{sheet.label} has a header but no banks.")

@@ -12,6 +12,7 @@ from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.network import Network
 from abmbank.interbank.reading.banks import ROUNDING, TOTALS, balance_sheets, check_names, holds_banks, open_banks
 from abmbank.interbank.reading.loans import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
+from abmbank.interbank.reading.risks import own_shocks, read_measures
 from abmbank.interbank.reading.sources import Source, open_sheet
 from abmbank.interbank.system import MAX_LOANS, BankingSystem
 from abmbank.spreadsheets.columns import Columns, Problems, shown, warn
@@ -32,7 +33,7 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
     needed += [table.require(name) for name in TOTALS if estimate]
     table.mention_near_misses("cash", "shock", *(TOTALS if loans is None else ()))
     spare = [name for name in ("total_assets", "total_liabilities", "equity", *TOTALS) if name not in needed]
-    values = table.numbers(needed, ["cash", "shock", *spare])
+    values = table.numbers(needed, ["cash", "shock", "loss", *spare])
 
     size, nothing = len(table.sheet.rows), np.zeros(0, np.int32)
     check_names(table, values[needed[0]], values[needed[1]])
@@ -53,6 +54,7 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
     )
     cash, assets, outside = balance_sheets(table, values, needed, lending, borrowing)
     _check_collateral(given, assets, problems)
+    shock = own_shocks(table, values, assets)
     problems.check()
 
     system = BankingSystem(
@@ -60,10 +62,11 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
         types=np.where(table["type"].blank, "bank", table["type"].names()) if "type" in table else None,
         links=Links(size, given.lender, given.borrower),
         books=Books(cash, assets, outside, given.amount, given.collateral),
-        shock=values.get("shock", np.full(size, np.nan)),
+        shock=shock,
         source=given.layout,
         lending=lending,
         borrowing=borrowing,
+        measures=read_measures(table),
     )
     _warn_of_oddities(system, table, {name: values[name] for name in spare if name in values})
     return system

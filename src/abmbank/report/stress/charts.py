@@ -14,8 +14,8 @@ from abmbank.report.stress.summary import ranked_under_stress
 from abmbank.results.result import Result
 
 UNIT = "the unit of the input"
-_AMOUNT = "Amount, in the input's unit"
-_RANKED = 15
+AMOUNT = "Amount, in the input's unit"
+RANKED = 15
 LOSSES = ("shareholder_loss", "outside_loss")
 _BEARERS = (Key("Owners", BLUE, "area"), Key("Outside creditors", RED, "area"))
 
@@ -42,7 +42,7 @@ def losses(result: Result) -> Chart:
     names = [*sources, *(key.label for key in _BEARERS)]
     flow = partial(drawing.ranked_bars, names=names, parts=parts, colours=(GREY, BLUE, RED))
     borne = [banks[name].to_numpy() for name in LOSSES]
-    top = np.argsort(-(borne[0] + borne[1]), kind="stable")[: min(_RANKED, np.count_nonzero(borne[0] + borne[1]))]
+    top = np.argsort(-(borne[0] + borne[1]), kind="stable")[: min(RANKED, np.count_nonzero(borne[0] + borne[1]))]
     largest = partial(
         drawing.ranked_bars,
         names=banks["bank"].iloc[top].tolist(),
@@ -51,8 +51,8 @@ def losses(result: Result) -> Chart:
     )
     height = drawing.bars_height(max(len(top), len(names)))
     panels = [
-        Panel("Where losses come from, and who bears them", flow, _AMOUNT, height=height),
-        Panel("The banks at which most is lost", largest, _AMOUNT, height=height),
+        Panel("Where losses come from, and who bears them", flow, AMOUNT, height=height),
+        Panel("The banks at which most is lost", largest, AMOUNT, height=height),
     ]
     caption = (
         "The three sources add up to what owners and outside creditors bear. Unpaid loans only move losses around."
@@ -64,17 +64,17 @@ def importance(result: Result) -> Chart | None:
     """Return the banks whose failure does most damage, and those most often brought down."""
     if "importance" not in result.tables:
         return None
-    places = min(int((result.importance[["damage", "brought_down"]] > 0).sum().max()), _RANKED)
+    places = min(int((result.importance[["damage", "brought_down"]] > 0).sum().max()), RANKED)
 
     def panel(title: str, column: str, unit: str, colour: str) -> Panel:
-        top = result.importance[result.importance[column] > 0].nlargest(_RANKED, column)
+        top = result.importance[result.importance[column] > 0].nlargest(RANKED, column)
         draw = partial(
             drawing.ranked_bars, names=top["bank"].tolist(), parts=[top[column].to_numpy()], colours=[colour]
         )
         return Panel(title, partial(draw, places=places), unit, height=drawing.bars_height(places))
 
     panels = [
-        panel("Damage that its failure does", "damage", _AMOUNT, BLUE),
+        panel("Damage that its failure does", "damage", AMOUNT, BLUE),
         panel("How often it is brought down", "brought_down", "Banks whose failure fails it", CONTAGION),
     ]
     when = "on top of the stress" if ranked_under_stress(result) else "with no other shock"
@@ -89,7 +89,7 @@ def what_if(result: Result) -> Chart | None:
     """Return the failures and losses of each case, side by side."""
     if "what_if" not in result.tables:
         return None
-    cases = result.what_if.head(2 * _RANKED)
+    cases = result.what_if.head(2 * RANKED)
     names = [sentence_case(name) for name in cases["case"]]
 
     def panel(title: str, unit: str, columns: dict[str, str]) -> Panel:
@@ -99,7 +99,7 @@ def what_if(result: Result) -> Chart | None:
 
     panels = [
         panel("Failures", "Banks", {"failed_alone": ALONE, "failed_by_contagion": CONTAGION}),
-        panel("Losses", _AMOUNT, {"shareholder_loss": BLUE, "outside_loss": RED, "rescue_cost": PALE}),
+        panel("Losses", AMOUNT, {"shareholder_loss": BLUE, "outside_loss": RED, "rescue_cost": PALE}),
     ]
     keys = [*cascade_charts.FAILURE_KEYS, *_BEARERS, Key("Cost of the rescue", PALE, "area")]
     return Chart(
@@ -118,12 +118,13 @@ def ensemble(result: Result) -> Chart | None:
 
         return Panel(title, draw, unit, "Networks")
 
-    panels = [spread("Failures", "Banks", "failed"), spread("Outside creditors' loss", _AMOUNT, "outside_loss")]
+    panels = [spread("Failures", "Banks", "failed"), spread("Outside creditors' loss", AMOUNT, "outside_loss")]
     if "reverse_shock" in result.ensemble and result.ensemble["reverse_shock"].notna().any():
         panels.append(spread("Smallest shock that is enough", "Percent of assets lost", "reverse_shock", 100))
-    frequency = result.banks["default_frequency"]
-    top = result.banks[(frequency > 0) & (frequency < 1)].nlargest(_RANKED, "default_frequency")
-    share = 100 * top["default_frequency"].to_numpy()
+    column = "default_frequency" + "_without_draws" * ("draws" in result.headline)
+    frequency = result.banks[column]
+    top = result.banks[(frequency > 0) & (frequency < 1)].nlargest(RANKED, column)
+    share = 100 * top[column].to_numpy()
     draw = partial(drawing.ranked_bars, names=top["bank"].tolist(), parts=[share], colours=[CONTAGION])
     sure = f"{(frequency == 1).sum():,} fail in every network, and {(frequency == 0).sum():,} in none"
     title = "Banks whose fate depends on the network"

@@ -19,5 +19,11 @@ def opening(result: Result) -> Opening:
         Tile("Owners lose", brief(lost), f"{percent(100 * lost / equity)} of all equity" if equity > 0 else ""),
         Tile("Outside creditors lose", brief(headline["outside_loss"]), "such as depositors, or their insurer"),
     ]
+    if "capital" in headline:
+        below = f"at {counted(headline['below_minimum'], 'bank')} below the minimum{first}"
+        tiles.append(Tile("Capital shortfall", brief(headline["capital_shortfall"]), below))
+    if "draws" in headline:
+        over = f"of outside creditors, over {headline['draws']['count']:,} random shocks"
+        tiles.append(Tile("Expected loss", brief(headline["draws"]["outside_loss"]), over))
     subtitle = f"A stress test of {counted(headline['banks'], 'bank')}, with amounts in the unit of the input"
     return Opening(result.manifest["name"], subtitle, tiles, summarize_stress(result), notices(result))

@@ -5,6 +5,7 @@ from abmbank.report.cascade.data import Cascades
 from abmbank.report.cascade.explorer import ROUNDS, explorer
 from abmbank.report.parts.blocks import Section, Table, settings_table
 from abmbank.report.parts.words import sentence_case
+from abmbank.report.stress import risk_charts
 from abmbank.report.stress.charts import LOSSES, UNIT, ensemble, failures, importance, losses, what_if
 from abmbank.report.stress.summary import stress_settings
 from abmbank.results.result import Result
@@ -16,13 +17,13 @@ def sections(result: Result) -> list[Section]:
     """Return what follows the summary."""
     cascades, banks, networks = Cascades(result), result.headline["banks"], result.manifest["network"]["networks"]
     cascade = cascades[0]
-    debtrank = result.manifest["options"]["rule"] == "debtrank"
+    writes_down = result.manifest["options"]["rule"] not in ("clearing", "furfine")
     rounds = (
-        "Banks in round 0 lose all their equity to the shock itself. Under DebtRank a bank passes on losses before it "
+        "Banks in round 0 lose all their equity to the shock itself. Under this rule a bank passes on losses before it "
         "fails, so a later failure can be due to banks that survive."
     )
     story = [
-        (rounds if debtrank else ROUNDS) if cascades.failures else None,
+        (rounds if writes_down else ROUNDS) if cascades.failures else None,
         f"This is the first of {networks:,} estimated networks." * (networks > 1),
         explorer(cascades, None, UNIT, banks),
         *((failures(cascade), cascade_charts.network(cascade, "", UNIT, banks)) if cascades.failures else ()),
@@ -31,6 +32,8 @@ def sections(result: Result) -> list[Section]:
     return [
         Section("The cascade", story),
         Section("Who loses", [losses(result) if any(result.headline[key] for key in LOSSES) else "Nothing is lost."]),
+        Section("Capital", [risk_charts.capital(result)]),
+        Section("Random shocks", [risk_charts.draws(result), risk_charts.distribution(result)]),
         Section("Over many networks", [ensemble(result)]),
         Section("Which banks matter", [importance(result), _ranking(result)]),
         Section("What if", [what_if(result), _cases(result)]),

@@ -6,20 +6,28 @@ from typing import Any
 import numpy as np
 
 from abmbank.report.parts.words import counted, dotted, listed, money, sentence_case
+from abmbank.report.stress.risk import capital_lines, draw_lines
 from abmbank.results.result import Result
+
+_EX_ANTE = {
+    "merton": "Merton: a claim loses {lost} times the chance that its borrower is insolvent when it falls due.",
+    "black-cox": "Black-Cox: a claim loses {lost} times the chance that its borrower is insolvent at any time before.",
+    "merton-en": "Merton-Eisenberg-Noe: a claim is worth its expected payment, with {kept} of a failed bank's estate.",
+}
 
 
 def summarize_stress(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was tested, who failed, who lost, and the answer to each question."""
     headline = result.headline
     lines = [("Network", _network(result)), ("Rule", _rule(result.manifest["options"])), ("Shock", _shock(result))]
-    lines += [("Failures", _failures(result)), ("Losses", _losses(result))]
+    lines += [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
     if "stress" in result.banks:
         equity = result.banks["equity_before"].clip(lower=0)
         mean = (result.banks["stress"] * equity).sum() / (equity.sum() or 1)
         lines.append(("Stress", f"{mean:.1%} of the banks' equity is lost."))
     if result.manifest["network"]["networks"] > 1:
         lines.append(("Ensemble", _ensemble(result)))
+    lines += draw_lines(result)
     if "reverse" in headline:
         lines.append(("Reverse test", _reverse(result)))
     mean_note = " (means over the networks)" * (result.manifest["network"]["networks"] > 1)
@@ -67,6 +75,10 @@ def _rule(options: dict[str, Any]) -> str:
         return "Linear DebtRank: a claim loses the share of its equity that the borrower has lost."
     if options["rule"] == "furfine":
         return f"Furfine: a claim on a failed bank is worth {_percent(options['recovery'] or 0)} of its amount."
+    if options["rule"] in _EX_ANTE:
+        kept = options["recovery"] or 0
+        text = _EX_ANTE[options["rule"]].format(lost=_percent(1 - kept), kept=_percent(kept))
+        return f"{text} Claims lose value even with no shock, and losses are write-downs, not missed payments."
     text = (
         f"Clearing. A failed bank recovers {_percent(options['alpha'])} of its assets (alpha) and "
         f"{_percent(options['beta'])} of what other banks pay it (beta). "
@@ -94,7 +106,9 @@ def _shock(result: Result) -> str:
         lost = banks.loc[forced, "shock"].clip(lower=options["fail_loss"])
         share = " to ".join(dict.fromkeys(map(_percent, (lost.min(), lost.max()))))
         parts.append(f"Made to fail, with {share} of assets lost: {listed(options['fail'], 5)}.")
-    return " ".join(parts) or "None. Give one with --shock or --fail."
+    return " ".join(parts) or (
+        "None but the draws." if options.get("draws") else "None. Give one with --shock or --fail."
+    )
 
 
 def _failures(result: Result) -> str:
