@@ -9,6 +9,7 @@ from abmbank.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from abmbank.economies.model import EconomyModel
+    from abmbank.economies.welfare import Valuation
 
 S = TypeVar("S", bound=Scenario)
 
@@ -70,6 +71,7 @@ class Economy(Generic[S]):
             `SolveError` at a period with no equilibrium.
         series: Every column of a row. Those of `COMMON_SERIES` need not be given.
         featured: The columns that a report draws first.
+        welfare: Measures its people's utility. Without it, results have no welfare.
         targets: A CSV file of the paper's figures: id, source, description, expected, tolerance, basis, reason.
         figures: Computes our value for each id in that file.
         convergence: The experiment that compares the agents with the reference. Only `validate` needs the last three.
@@ -82,6 +84,7 @@ class Economy(Generic[S]):
     reference: Callable[[S], Iterator[Row]]
     series: Mapping[str, Series]
     featured: tuple[str, ...]
+    welfare: "type[Valuation[Any]] | None" = None
     targets: Path | None = None
     figures: Callable[[], Mapping[str, float]] | None = None
     convergence: Convergence | None = None

@@ -9,6 +9,7 @@ from abmbank.economies.buffer.model import BufferModel
 from abmbank.economies.buffer.reference import reference
 from abmbank.economies.buffer.solution import solve
 from abmbank.economies.buffer.targets import figures
+from abmbank.economies.buffer.welfare import BufferValuation
 from abmbank.economies.economy import COMMON_SERIES, Convergence, Economy, Series
 
 __all__ = [
@@ -61,6 +62,7 @@ ECONOMY = Economy(
     reference=reference,
     series=_SERIES,
     featured=("output", "risky_share", "default_rate", "requirement", "deposits", "capital_price"),
+    welfare=BufferValuation,
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,
     convergence=Convergence(

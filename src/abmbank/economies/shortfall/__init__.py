@@ -10,6 +10,7 @@ from abmbank.economies.shortfall.parameters import Parameters, Policy
 from abmbank.economies.shortfall.reference import reference
 from abmbank.economies.shortfall.solution import CRISIS, Solution
 from abmbank.economies.shortfall.targets import figures
+from abmbank.economies.shortfall.welfare import ShortfallValuation
 
 __all__ = [
     "CentralBank",
@@ -66,6 +67,7 @@ ECONOMY = Economy(
     reference=reference,
     series=_SERIES,
     featured=("output", "default_rate", "deposit_default_rate", "shortfall_share", "sel_share", "capital_price"),
+    welfare=ShortfallValuation,
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,
     convergence=Convergence(

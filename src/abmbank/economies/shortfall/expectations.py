@@ -27,6 +27,7 @@ class Expectations:
     """Solves each quarter, given that nobody foresees a shock before it starts.
 
     Attributes:
+        steady: The steady state under the scenario's policy.
         last: The variables of the quarter before the one in play.
         now: Those of the quarter in play, as last solved.
         p: The parameters in force in the quarter in play.
@@ -34,17 +35,18 @@ class Expectations:
 
     def __init__(self, settings: ShortfallScenario) -> None:
         self._settings, self._streams = settings, Streams(settings.seed)
-        self._steady = steady_state(settings.parameters, settings.policy)
+        self.steady = steady_state(settings.parameters, settings.policy)
         announced = [shock.length for shock in settings.shocks if shock.set and not shock.surprise]
         horizon = settings.horizon + max(announced, default=0)
-        self._solver = PerfectForesight(solve_first_order(self._steady), horizon)
-        self._path, self._start = self._solver.at_rest(), self._steady.values.copy()
+        self._linear = solve_first_order(self.steady)
+        self._solver = PerfectForesight(self._linear, horizon)
+        self._path, self._start = self._solver.at_rest(), self.steady.values.copy()
         if settings.initial.capital is not None:
             stocks = [VARIABLES.index(name) for name in _STOCKS]
-            self._start[stocks] *= settings.initial.capital / self._steady["capital"]
+            self._start[stocks] *= settings.initial.capital / self.steady["capital"]
         self._inputs: dict[str, Floats] = {}
         self.last = self.now = named(self._start)
-        self.p = SimpleNamespace(**self._steady.given)
+        self.p = SimpleNamespace(**self.steady.given)
 
     def begin(self, period: int) -> None:
         """Learn the period's aggregate shocks, and solve it for a continuum of banks."""
@@ -54,7 +56,7 @@ class Expectations:
         values = self._set_values(period)
         self._inputs = values | self._innovations(period)
         self.last = named(self._start)
-        self.p = SimpleNamespace(**self._steady.given | {name: path[0] for name, path in values.items()})
+        self.p = SimpleNamespace(**self.steady.given | {name: path[0] for name, path in values.items()})
         # Taking large news in tenths picks the equilibrium that is connected to the one expected.
         news = any(shock.set or shock.impulse for shock in self._settings.shocks_in(period))
         moved = period == 0 and self._settings.initial.capital is not None
@@ -66,11 +68,16 @@ class Expectations:
 
     def confirm(self) -> None:
         """Raise a `SolveError` if the period, as last solved, is no equilibrium. Trial prices need not be one."""
-        checks.check_path(self._path, self._steady.given)
+        checks.check_path(self._path, self.steady.given)
 
     def rationed(self) -> str | None:
         """Return the warning that is due if credit is rationed in the period, or is expected to be."""
         return checks.rationed(self._path)
+
+    def foreseen(self, quarters: int) -> Floats:
+        """Return the variables expected after the quarter in play: over the horizon, and then this many linear ones."""
+        path = self._path.values
+        return np.vstack([path[1:], self._linear.path({}, quarters, path[-1]).values])
 
     def _solve(self, gaps: Mapping[str, float], step: float) -> None:
         try:
@@ -97,7 +104,7 @@ class Expectations:
         An announced value holds for the loans made while it lasts, so it reaches their settlement a quarter
         later. A surprise changes the settlement of loans already made.
         """
-        shocks, rest = self._settings.shocks, self._steady.given
+        shocks, rest = self._settings.shocks, self.steady.given
         quarters = np.arange(period - 1, period + self._solver.horizon)
         paths = {}
         for name in (name for name in self._settings.settable if any(name in shock.set for shock in shocks)):

@@ -1,0 +1,152 @@
+"""Welfare: people's discounted utility over a run and ever after, and what a difference in it is worth.
+
+docs/welfare.md gives the method. Each economy's `welfare.py` supplies its paper's utility, and what follows a run.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from abmbank.arrays import Floats
+from abmbank.errors import SolveError
+
+if TYPE_CHECKING:
+    from abmbank.economies.model import EconomyModel
+
+M = TypeVar("M", bound="EconomyModel[Any]")
+
+OVERALL = "welfare_percent"
+MOST_PERIODS_AFTER = 10_000
+
+Welfare = dict[str, Any]
+"""A run's welfare as it is saved: its `tastes`, and for each of its `types` the fields of a `Lifetime`."""
+
+
+class Lifetime(NamedTuple):
+    """A type's discounted utility, from period 0 for ever.
+
+    If its consumption were `x` times as high in every period, its habit included, that utility would be
+    `utility + slope * (x ** (1 - curvature) - 1) / (1 - curvature)`, or with a curvature of 1, `+ slope * log(x)`.
+
+    Attributes:
+        weight: What the type counts for beside others.
+        afterwards: The share of the discounting that falls after the run.
+    """
+
+    utility: float
+    slope: float
+    afterwards: float
+    curvature: float = 1.0
+    weight: float = 1.0
+
+
+class Valuation(ABC, Generic[M]):
+    """Follows a model from its start. Call `record` after each period, and `close` after the last."""
+
+    types: ClassVar[tuple[str, ...]]
+
+    def __init__(self, model: M) -> None:
+        self.model = model
+
+    @abstractmethod
+    def tastes(self) -> dict[str, float]:
+        """Return the parameters of utility. Runs that differ in one cannot be compared."""
+
+    @abstractmethod
+    def record(self) -> None:
+        """Note the period just played."""
+
+    @abstractmethod
+    def lifetimes(self) -> list[Lifetime]:
+        """Carry the economy on from where the agents left it, and return each type's utility."""
+
+    def close(self) -> Welfare:
+        """Return the run's welfare.
+
+        Raises:
+            SolveError: If the economy cannot go on after the run, or utility is not defined.
+        """
+        try:
+            lifetimes = self.lifetimes()
+        except SolveError as error:
+            raise SolveError(f"Welfare is not known, since it counts every period to come: {error}") from None
+        types = {name: lifetime._asdict() for name, lifetime in zip(self.types, lifetimes, strict=True)}
+        return {"tastes": self.tastes(), "types": types}
+
+
+def periods_after(beta: float, played: int, left: float) -> int:
+    """Return how many periods must follow a run, at least one, for the share `left` of the discounting to remain."""
+    return min(max(math.ceil(math.log(left) / math.log(beta)) - played, 1), MOST_PERIODS_AFTER)
+
+
+def discounts(beta: float, periods: int) -> Floats:
+    """Return each period's weight, if the last one repeats for ever."""
+    weights: Floats = beta ** np.arange(periods, dtype=float)
+    weights[-1] /= 1 - beta
+    return weights
+
+
+def positive(values: Floats, what: str) -> Floats:
+    """Return the values, if they are fit for a logarithm or a power."""
+    if not (usable := np.isfinite(values) & (values > 0)).all():
+        raise SolveError(
+            f"{what} is {values[usable.argmin()]:.3g} in period {usable.argmin():,}, which has no utility."
+        )
+    return values
+
+
+def logarithmic(utility: float, beta: float, played: int) -> Lifetime:
+    """Return the lifetime of a type with log utility.
+
+    Its weight is the price that it would put on all its consumption to come, as in Elenev, Landvoigt and Van
+    Nieuwerburgh: `beta / (1 - beta)` times the constant consumption that has this utility.
+    """
+    return Lifetime(utility, 1 / (1 - beta), beta**played, weight=math.exp((1 - beta) * utility) * beta / (1 - beta))
+
+
+def column(name: str) -> str:
+    """Return the column of a type's or a group's gain."""
+    return f"welfare_{name}_percent"
+
+
+def comparable(one: Welfare, other: Welfare) -> bool:
+    """Say whether two runs have the same people with the same utility."""
+    ours, theirs = one["tastes"], other["tastes"]
+    return ours.keys() == theirs.keys() and all(math.isclose(ours[key], theirs[key], rel_tol=1e-12) for key in ours)
+
+
+def gains(run: Welfare | None, base: Welfare | None) -> dict[str, float]:
+    """Return the lasting changes in `base`'s consumption, in percent, that are worth as much as `run`, by column.
+
+    There are none if either is not known, or if they are not comparable.
+    """
+    if run is None or base is None or not comparable(run, base):
+        return {}
+    before = {name: Lifetime(**fields) for name, fields in base["types"].items()}
+    changes = {name: _equivalent(run["types"][name]["utility"], life) for name, life in before.items()}
+    overall = sum(life.weight * changes[name] for name, life in before.items()) / sum(x.weight for x in before.values())
+    return {OVERALL: 100 * overall} | {column(name): 100 * change for name, change in changes.items()}
+
+
+def _equivalent(utility: float, base: Lifetime) -> float:
+    gap, power = (utility - base.utility) / base.slope, 1 - base.curvature
+    if power * gap <= -1:  # No amount of consumption is worth as much.
+        return math.nan
+    return math.expm1(math.log1p(power * gap) / power if power else gap)
+
+
+def same_start(scenarios: Iterable[Mapping[str, Any]]) -> bool:
+    """Say whether scenarios, given by all their keys, start from one state. Only then is the transition counted."""
+    first, *others = map(_start, scenarios)
+    return all(other == first for other in others)
+
+
+def _start(keys: Mapping[str, Any]) -> object:
+    """An economy with `initial.policy` starts at rest. Any other starts from its table `initial` alone."""
+    initial = keys.get("initial", {})
+    if "policy" not in initial:
+        return initial
+    return initial | {"policy": initial["policy"] or keys["policy"]}, keys["parameters"], keys.get("resolution")

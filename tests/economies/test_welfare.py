@@ -1,0 +1,107 @@
+"""Each economy's welfare, against closed forms and the figures that the papers' solutions give."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from abmbank import SolveError
+from abmbank.economies import buffer, get_economy, shortfall
+from abmbank.economies.buffer.equations import VARIABLES
+from abmbank.economies.loading import load_scenario
+from abmbank.economies.shortfall.expectations import Expectations
+from abmbank.economies.shortfall.welfare import ShortfallValuation
+from abmbank.economies.welfare import gains, logarithmic
+from abmbank.experiments.runs.playing import new_model
+
+# Stratified draws leave equal banks no luck in their sum, so these agents follow the paper's own path.
+BUFFER = {"economy": "buffer", "population": {"banks": 50, "households": 5, "bank_sigma": 0, "draws": "stratified"}}
+SHORTFALL = {"economy": "shortfall", "population": {"banks": 50, "households": 5}}
+
+
+def played(keys, **changes):
+    settings = load_scenario(keys, changes)
+    with new_model(settings) as model:
+        valuation = get_economy(settings.economy).welfare(model)
+        for _ in range(settings.periods):
+            model.play()
+            valuation.record()
+        return valuation.close()
+
+
+def continuum(**changes):
+    """Value shortfall's reference, which has no luck."""
+    settings = load_scenario(SHORTFALL, changes)
+    valuation = ShortfallValuation(SimpleNamespace(_expectations=(expectations := Expectations(settings))))
+    for period in range(settings.periods):
+        expectations.begin(period)
+        valuation.record()
+    return valuation
+
+
+def utility(welfare, name="household"):
+    return welfare["types"][name]["utility"]
+
+
+@given(st.floats(0.5, 2), st.floats(0.5, 2))
+def test_types_count_by_the_price_of_their_consumption(first, second):
+    def welfare(a, b):
+        lifetimes = {"a": logarithmic(math.log(a) / 0.1, 0.9, 1), "b": logarithmic(math.log(b) / 0.02, 0.98, 1)}
+        return {"tastes": {}, "types": {name: life._asdict() for name, life in lifetimes.items()}}
+
+    overall = (9 * 3 * first + 49 * second) / (9 * 3 + 49)
+    found = gains(welfare(3 * first, second), welfare(3, 1))
+    assert list(found) == ["welfare_percent", "welfare_a_percent", "welfare_b_percent"]
+    assert list(found.values()) == pytest.approx([100 * (x - 1) for x in (overall, first, second)], abs=1e-9)
+
+
+@pytest.mark.parametrize("curvature", [0.5, 1.0, 1.1, 3.0])
+def test_a_constant_change_in_buffers_consumption_is_worth_itself(curvature, monkeypatch):
+    keys = {"periods": 3, "parameters.consumption_curvature": curvature, "policy.requirement": 0.2}
+    keys["shocks"] = [{"start": 1, "impulse": {"tfp": -0.01}}]
+    base, by_name = played(BUFFER, **keys), buffer.welfare.by_name
+    scale = np.where(np.array(VARIABLES) == "consumption", 1.25, 1)
+    monkeypatch.setattr(buffer.welfare, "by_name", lambda values: by_name(values * scale))
+    assert gains(played(BUFFER, **keys), base)["welfare_percent"] == pytest.approx(25, rel=1e-10)
+
+
+@pytest.mark.parametrize("periods", [1, 30])
+def test_buffer_agrees_with_its_solution_however_long_the_run(periods):
+    def gain(**shock):
+        return utility(played(BUFFER, periods=periods, shocks=[{"start": 0, **shock}])) - calm
+
+    solution, calm = buffer.solve("cal1"), utility(played(BUFFER, periods=periods))
+    assert gain(set={"requirement": 0.111}) == pytest.approx(solution.welfare_change(0.111), rel=1e-5)
+    # The agents' output is exact and the solution's is linear, so they differ by the order of the shock.
+    assert gain(impulse={"tfp": 0.005}) == pytest.approx(
+        solution.welfare(solution.simulate({"tfp": [0.005]}, 1500)), rel=0.005
+    )
+
+
+@pytest.mark.parametrize("impulse", [{"risk": 2.3}, {"growth": 0.01, "preference": 0.02}])
+def test_shortfall_agrees_with_its_solution(impulse):
+    calm, shocked = (continuum(periods=2, shocks=shocks).close() for shocks in ([], [{"start": 0, "impulse": impulse}]))
+    assert utility(shocked) - utility(calm) == pytest.approx(shortfall.Solution().welfare(impulse), rel=1e-3)
+
+
+def test_shortfalls_utility_at_rest_is_the_closed_form():
+    p, rest = shortfall.Parameters(), shortfall.Solution().steady_state
+    calm = continuum(periods=1).close()
+    flow = math.log(rest["consumption"] * (1 - p.habit / p.trend_growth)) - calm["tastes"]["work_aversion"] / 3
+    assert utility(calm) == pytest.approx(flow / (1 - p.beta), rel=1e-8)
+    richer = {**calm, "types": {"household": {"utility": (flow + math.log(1.02)) / (1 - p.beta)}}}
+    assert gains(richer, calm)["welfare_percent"] == pytest.approx(2, rel=1e-5)
+
+
+def test_other_tastes_cannot_be_compared():
+    assert gains(played(BUFFER, periods=1, **{"parameters.kappa": 0.9}), played(BUFFER, periods=1)) == {}
+
+
+def test_consumption_below_the_habit_has_no_welfare_and_says_why():
+    valuation = continuum(periods=2)
+    valuation._states[2][1] *= 0.5
+    with pytest.raises(SolveError, match=r"Welfare is not known.* less its habit is -.* in period 1,"):
+        valuation.close()
