@@ -45,6 +45,20 @@ class _Bank(_Agent):
         """Return how much of its closing equity to keep, from none to all; the rest is its dividend."""
         return float(rules.retained_equity(closing_equity, self.model.settings.parameters.beta))
 
+    def raise_equity(self, planned: float) -> float:
+        """Return the new equity that households put in after the dividend; a negative amount is paid back to them.
+
+        `planned` is what `parameters.recapitalization` gives. It can pay back no more than it has kept.
+        """
+        return planned
+
+    def choose_leverage(self, limit: float) -> float:
+        """Return its securities or loans per unit of equity, which are then held between 0.01 and the limit.
+
+        It keeps in bills the equity that it does not lend on.
+        """
+        return limit
+
 
 class MerchantBank(_Bank):
     """Holds one firm's securities, and pledges them for loans from deposit banks."""
@@ -56,7 +70,8 @@ class MerchantBank(_Bank):
     def meet_margin_call(self, value: float, net_debt: float) -> float:
         """Return how much of its securities' value to sell, from none to all. `net_debt` is net of its cash.
 
-        It defaults if, after the cost of the sale, it is worth less than nothing.
+        Its lenders sell whatever more the margin requires. It defaults if, after the cost of the sale, it is worth less
+        than nothing.
         """
         terms = self.model.terms
         return float(rules.fire_sale(value, net_debt, terms.haircut, terms.fire_sale_cost))

@@ -77,6 +77,15 @@ def firm_draws(streams: Streams, period: int, count: int, borrowers: int, correl
     return correlated(own, np.repeat(common, borrowers)[:count], correlation)
 
 
+def ring_fenced_stress(each_loan: rules.Contracts, terms: rules.Terms, mean: float, dispersion: float) -> Floats:
+    """Return each book's expected shortfall per unit of its share, where balance sheets differ from loan to loan."""
+    outcome = rules.expected_outcome(each_loan, terms, mean, dispersion)
+    # A book with next to no equity falls short of its deposits even if its loan is repaid.
+    uncovered = np.maximum(each_loan.net_deposits - each_loan.interbank_rate * each_loan.loans, 0.0)
+    shortfall: Floats = outcome.shortfall + uncovered * (1 - outcome.merchant_defaults)
+    return shortfall
+
+
 class PooledStress:
     """Integrates each lender's shortfall in the stress test over its borrowers' joint returns.
 
@@ -107,24 +116,54 @@ class PooledStress:
         mean: float,
         dispersion: float,
     ) -> Floats:
-        """Return each lender's expected shortfall, for lognormal returns with this mean and dispersion."""
-        value = contracts.securities * mean * rules.capital_quality(self._draws, dispersion)
+        """Return each lender's expected shortfall, for lognormal returns with this mean and dispersion.
+
+        The balance sheets in `contracts` are those of all loans, or arrays with those of each.
+        """
+        house, member = np.divmod(loans.borrower, self._borrowers)
+        # A lender's outside loans are consecutive, so counting their groups keeps those groups apart.
+        turn = np.cumsum(np.diff(house, prepend=0) != 0)
+        coordinate = np.where(house == loans.lender, 0, 1 + turn % _GROUPS) * self._borrowers + member
+        quality = rules.capital_quality(self._draws, dispersion)
         cash = contracts.safe_rate * contracts.merchant_cash
+        if np.ndim(cash) or np.ndim(contracts.deposits):
+            due = contracts.interbank_rate * contracts.loans
+            columns = loans.share, contracts.securities * mean, contracts.net_debt, cash, due, contracts.net_deposits
+            order = np.argsort(loans.lender, kind="stable")
+            each = np.column_stack(np.broadcast_arrays(*columns))[order]
+            ends = np.searchsorted(loans.lender[order], np.arange(lenders + 1))
+            costs = float(terms.fire_sale_cost), float(terms.liquidation_cost)
+            return _unlike_shortfalls(each, coordinate[order], ends, quality, self._weights, *costs)
+        value = contracts.securities * mean * quality
         receipts = np.where(
             (1 - terms.fire_sale_cost) * value < contracts.net_debt,
             rules.recovery(value, cash, terms.liquidation_cost),
             contracts.interbank_rate * contracts.loans,
         )
         deficits = contracts.net_deposits - receipts
-        house, member = np.divmod(loans.borrower, self._borrowers)
-        # A lender's outside loans are consecutive, so counting their groups keeps those groups apart.
-        turn = np.cumsum(np.diff(house, prepend=0) != 0)
-        group = np.where(house == loans.lender, 0, 1 + turn % _GROUPS)
-        coordinates = loans.lender, group * self._borrowers + member
-        books = csr_array((loans.share, coordinates), shape=(lenders, len(deficits)))
+        books = csr_array((loans.share, (loans.lender, coordinate)), shape=(lenders, len(deficits)))
 
         def expected(rows: slice) -> Floats:
             shortfall: Floats = np.einsum("bp,p->b", np.maximum(books[rows] @ deficits, 0), self._weights)
             return shortfall
 
         return np.concatenate(over_chunks(expected, lenders, chunk=32))
+
+
+@kernel
+def _unlike_shortfalls(
+    each: Floats, coordinate: Ints, ends: Ints, quality: Floats, weights: Floats, sale_cost: float, loss: float
+) -> Floats:
+    """Integrate loan by loan. Lender i has the rows of `each` from `ends[i]` up to `ends[i + 1]`."""
+    shortfalls, deficit = np.zeros(len(ends) - 1), np.empty(len(weights))
+    for lender in range(len(shortfalls)):
+        deficit.fill(0.0)
+        for loan in range(ends[lender], ends[lender + 1]):
+            share, securities, net_debt, cash, due, net_deposits = each[loan]
+            for point, drawn in enumerate(quality[coordinate[loan]]):
+                value = securities * drawn
+                paid = rules.recovery(value, cash, loss) if (1 - sale_cost) * value < net_debt else due
+                deficit[point] += share * (net_deposits - paid)
+        for point in range(len(weights)):
+            shortfalls[lender] += max(deficit[point], 0.0) * weights[point]
+    return shortfalls

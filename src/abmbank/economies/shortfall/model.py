@@ -1,5 +1,7 @@
 """The shortfall economy as a population of agents."""
 
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,17 +14,23 @@ from abmbank.economies.shortfall.accounts import household_income
 from abmbank.economies.shortfall.agents import CentralBank, DepositBank, Firm, Household, Insurer, MerchantBank
 from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.reference import aggregates, goods_gap
+from abmbank.economies.shortfall.reopening import Opening, chooses, reopen
 from abmbank.economies.shortfall.scenario import ShortfallScenario
-from abmbank.errors import InputError
+from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
-from abmbank.population.agents import Population
+from abmbank.population.agents import Population, ask
 from abmbank.population.sizes import lognormal_sizes
+from abmbank.solvers.fixed_point import find_fixed_point
+
+CHOICE_TOLERANCE = 2e-10
+"""Prices and the banks' own choices agree when the equity lent on is this close, in goods."""
 
 
 class _Close(NamedTuple):
     """The banks at one price of capital: what falls due, how they settle it, and the equity that each keeps.
 
-    Amounts are in last quarter's money. Divided by `deflator`, they are this quarter's goods.
+    Amounts are in last quarter's money. Divided by `deflator`, they are this quarter's goods. `idle` is the
+    equity that merchants and lenders chose to hold in bills.
     """
 
     due: settling.Positions
@@ -30,6 +38,7 @@ class _Close(NamedTuple):
     merchants_keep: Floats
     lenders_keep: Floats
     deflator: float
+    idle: tuple[float, float]
 
 
 class ShortfallModel(EconomyModel[ShortfallScenario]):
@@ -78,7 +87,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
 
         pooled = interbank.books == "pooled"
         self._stress = lending.PooledStress(interbank.borrowers, interbank.correlation) if pooled else None
-        self._lend()
+        self._lend(*(Opening(*[banks["equity"].copy()] * 2) for banks in (self.merchant_banks, self.deposit_banks)))
         self._share_out()
 
     def advance(self) -> tuple[Row, Settlement]:
@@ -87,8 +96,9 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         self._draw_quality()
         close = self._clear_capital_market()
         settlement = self._record_failures(close)
-        self._reopen(close, settlement)
-        self._lend()
+        opened = self._reopen(close)
+        self._pay_out(close, settlement, opened)
+        self._lend(*opened)
         self._share_out()
         return self._report(close, settlement), settlement
 
@@ -110,43 +120,97 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         last, p, now = expectations.last, expectations.p, expectations.now
         effective = due.merchants * self.firms["quality"]
         claims = np.where(self.forced_failures(due.merchants), 0.0, effective * last.securities)
-        merchants_stake = _stake(self.merchant_banks, self._booked[0])
-        lenders_stake = _stake(self.deposit_banks, self._booked[1])
+        merchants_stake = _stake(self.merchant_banks, self._opened[0].equity)
+        lenders_stake = _stake(self.deposit_banks, self._opened[1].equity)
+        idle, chosen = (self._opened[0].idle, self._opened[1].idle), np.zeros(2)
         closes: list[_Close] = []
 
         def implied(mean_return: float) -> float:
             value = claims * mean_return
-            sold = rules.fire_sale(value, due.net_debt, terms.haircut, terms.fire_sale_cost)
-            self.merchant_banks.consult("meet_margin_call", sold, value, due.net_debt, low=0, high=value)
-            books = settling.settle(due, terms, value, sold)
+            books = settling.settle(due, terms, value, self._meet_margin_calls(value))
             merchants = _retained(self.merchant_banks, merchants_stake * books.merchant_equity, p.beta)
             lenders = _retained(self.deposit_banks, lenders_stake * books.deposit_equity, p.beta)
             continuum = rules.expected_outcome(due.contracts, terms, mean_return, equations.dispersion(now, p))
-            expectations.revise({
-                "capital_gap": effective.sum() - 1,
-                "merchant_gap": merchants.sum() / p.beta - continuum.merchant_equity,
-                "deposit_gap": lenders.sum() / p.beta - continuum.deposit_equity,
-            })  # fmt: skip
-            closes[:] = [_Close(due, books, merchants, lenders, float(equations.deflator(expectations.now, p)))]
+
+            def revise(added: Floats) -> _Close:
+                expectations.revise({
+                    "capital_gap": effective.sum() - 1,
+                    "merchant_gap": merchants.sum() / p.beta - continuum.merchant_equity + added[0],
+                    "deposit_gap": lenders.sum() / p.beta - continuum.deposit_equity + added[1],
+                })  # fmt: skip
+                closes[:] = [
+                    _Close(due, books, merchants, lenders, float(equations.deflator(expectations.now, p)), idle)
+                ]
+                return closes[0]
+
+            chosen[:] = self._allow_for_choices(revise, chosen)
             return float(expectations.now.mean_return)
 
         market.clear(implied, float(now.mean_return))
         expectations.confirm()
         return closes[0]
 
+    def _meet_margin_calls(self, value: Floats) -> Floats:
+        """Return what each merchant sells: what its margin requires, or more if its own rule says so."""
+        net_debt = self._positions.net_debt
+        sold: Floats = rules.fire_sale(value, net_debt, self.terms.haircut, self.terms.fire_sale_cost)
+        for bank in self.merchant_banks.overriding("meet_margin_call"):
+            own = value[bank.row], net_debt[bank.row]
+            sold[bank.row] = max(sold[bank.row], ask(bank, "meet_margin_call", *own, low=0, high=own[0]))
+        return sold
+
+    def _allow_for_choices(self, revise: Callable[[Floats], _Close], guess: Floats) -> Floats:
+        """Solve the quarter, with what must be added to the two equity gaps for it to see the equity lent on."""
+        if not (chooses(self.merchant_banks) or chooses(self.deposit_banks)):
+            revise(guess)
+            return guess
+
+        def excess(added: Floats) -> Floats:
+            close = revise(added)
+            now, p = self._expectations.now, self._expectations.p
+            working = np.array([opened.working.sum() for opened in self._reopen(close)])
+            missed: Floats = working - (now.merchant_equity, now.deposit_equity)
+            return missed * float(close.deflator / (p.beta * (1 - p.recapitalization)))
+
+        if (found := find_fixed_point(excess, guess.copy(), CHOICE_TOLERANCE)) is None:
+            raise SolveError("no prices agree with what the banks choose to raise and to lend at them.")
+        return found
+
     def _record_failures(self, close: _Close) -> Settlement:
         return settling.record(close.due, self.terms, close.books, close.deflator, self._names)
 
-    def _reopen(self, close: _Close, settlement: Settlement) -> None:
-        """Pay dividends and raise equity. A failed bank's successor starts with the new equity alone."""
-        last, now, p = self._expectations.last, self._expectations.now, self._expectations.p
+    def _reopen(self, close: _Close) -> tuple[Opening, Opening]:
+        """Let merchants and lenders raise equity. A failed bank's successor starts with the new equity alone."""
+        now, p = self._expectations.now, self._expectations.p
+        owners = {"recapitalization": p.recapitalization, "pooling": self.settings.population.pooling}
+        merchants = reopen(
+            self.merchant_banks,
+            self._opened[0],
+            close.merchants_keep / close.deflator,
+            close.books.merchant_net >= 0,
+            target=equations.merchant_target(now, p),
+            leverage=now.securities / now.merchant_equity,
+            **owners,
+        )
+        lenders = reopen(
+            self.deposit_banks,
+            self._opened[1],
+            close.lenders_keep / close.deflator,
+            close.books.shortfall == 0,
+            target=equations.deposit_target(now, p),
+            leverage=now.loans / now.deposit_equity,
+            **owners,
+        )
+        return merchants, lenders
+
+    def _pay_out(self, close: _Close, settlement: Settlement, opened: tuple[Opening, Opening]) -> None:
+        """Write what owners, firms and the insurer pay and receive."""
+        last, now = self._expectations.last, self._expectations.now
         books, deflator, count = close.books, close.deflator, len(self.merchant_banks)
-        for banks, closing, kept, target in (
-            (self.merchant_banks, books.merchant_equity, close.merchants_keep, equations.merchant_target),
-            (self.deposit_banks, books.deposit_equity, close.lenders_keep, equations.deposit_target),
+        for banks, closing, equity in (
+            (self.merchant_banks, books.merchant_equity, opened[0].equity),
+            (self.deposit_banks, books.deposit_equity, opened[1].equity),
         ):
-            targets = banks.shares("size") * target(now, p)
-            equity = rules.opening_equity(kept / deflator, targets, p.recapitalization)
             banks.store(equity=equity, payout=closing / deflator - equity)
         rounds = settlement.default_round
         self.merchant_banks.store(sold=books.sold / deflator, default_round=rounds[:count])
@@ -157,22 +221,20 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         self.firms.store(payment=earned / deflator)
         self.insurer.shortfall = float(self.deposit_banks["shortfall"].sum())
 
-    def _lend(self) -> None:
-        """Give each bank the share of the balance sheets that its equity supports, and match the loans."""
-        now, p = self._expectations.now, self._expectations.p
+    def _lend(self, *opened: Opening) -> None:
+        """Give each bank the share of the balance sheets that its working equity supports, and match the loans."""
+        now = self._expectations.now
         if message := checks.overinvestment(now.invested_share):
             self.warn_once("cash", message)
         if message := self._expectations.rationed():
             self.warn_once("rationing", message)
-        self._booked = self.merchant_banks["equity"].copy(), self.deposit_banks["equity"].copy()
-        merchants, lenders = (equity / equity.sum() for equity in self._booked)
-        contracts = equations.contracts(now)
-        loans = lending.match(lenders, merchants, self.settings.interbank.borrowers)
-        self._positions = settling.Positions(contracts, merchants, lenders, loans, self._stress is not None)
-        sel = lenders * now.sel
-        if self._stress is not None:
-            terms = equations.signed_terms(p)
-            sel = self._stress.shortfalls(loans, len(lenders), contracts, terms, p.stress_return, p.stress_dispersion)
+        self._opened, merchants, lenders = opened, opened[0].shares, opened[1].shares
+        beyond = opened[0].beyond(now.loans), opened[1].beyond(now.deposits)
+        debts = merchants if beyond[0] is None else merchants + beyond[0].debt / now.loans
+        loans = lending.match(lenders, debts, self.settings.interbank.borrowers)
+        contracts, pooled = equations.contracts(now), self._stress is not None
+        self._positions = settling.Positions(contracts, merchants, lenders, loans, pooled, *beyond)
+        sel = self._stress_test()
         self.firms.store(capital=merchants * now.capital)
         self.merchant_banks.store(
             securities=merchants * now.securities,
@@ -185,13 +247,28 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             deposits=lenders * now.deposits,
             sel=sel,
         )
+        if beyond[0] is not None:
+            self.merchant_banks["cash"][:] += beyond[0].cash
+        if beyond[1] is not None:
+            self.deposit_banks["cash"][:] += beyond[1].cash
+            self.deposit_banks["deposits"][:] += beyond[1].debt
         self.central_bank.safe_rate, self.central_bank.requirement = now.safe_rate, now.requirement
         self.insurer.sel = float(sel.sum())
+
+    def _stress_test(self) -> Floats:
+        """Return each deposit bank's stressed expected loss on the loans just made."""
+        p, new = self._expectations.p, self._positions
+        stress = equations.signed_terms(p), p.stress_return, p.stress_dispersion
+        if self._stress is not None:
+            return self._stress.shortfalls(new.loans, len(new.lenders), new.each_loan, *stress)
+        if new.alike:
+            return new.lenders * float(self._expectations.now.sel)
+        return new.by_lender(new.loans.share * lending.ring_fenced_stress(new.each_loan, *stress))
 
     def _share_out(self) -> None:
         households = self.households
         deposits = households.shares("deposit_share") * self.deposit_banks["deposits"].sum()
-        equity = households.shares("equity_share") * sum(booked.sum() for booked in self._booked)
+        equity = households.shares("equity_share") * sum(opened.equity.sum() for opened in self._opened)
         consumption = households.shares("consumption_share") * self._expectations.now.consumption
         households.store(deposits=deposits, bank_equity=equity, wealth=deposits + equity, consumption=consumption)
 
@@ -199,11 +276,13 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         """Return the aggregates, with the largest gap in anybody's books."""
         last, now, p = self._expectations.last, self._expectations.now, self._expectations.p
         merchants, lenders, due, books = self.merchant_banks, self.deposit_banks, close.due, close.books
-        row = aggregates(last, now, p, self.insurer.shortfall, self.insurer.sel)
+        row = aggregates(_with_idle_equity(last, *close.idle), now, p, self.insurer.shortfall, self.insurer.sel)
         self.insurer.premiums = row["insurance_premiums"]
         costs = settlement.fire_sale_loss.sum(), settlement.liquidation_cost.sum()
         forfeited = self.firms["payment"].sum() - books.value.sum() / close.deflator
         from_banks = merchants["payout"].sum() + lenders["payout"].sum() + sum(costs) + forfeited
+        # The government hands households what it raises on the bills that idle equity buys.
+        from_banks += sum(opened.idle for opened in self._opened) - last.safe_rate * sum(close.idle) / close.deflator
         consumption = self.households["consumption"].sum()
         in_use = (due.merchants * self.firms["quality"]).sum() * last.capital / equations.growth(now, p)
         gaps = (
@@ -225,6 +304,14 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             "books_residual": max(map(abs, gaps)) / now.output,
         }
         return {name: float(value) for name, value in row.items()}
+
+
+def _with_idle_equity(quarter: Any, merchants: float, lenders: float) -> Any:
+    equity = {
+        "merchant_equity": quarter.merchant_equity + merchants,
+        "deposit_equity": quarter.deposit_equity + lenders,
+    }
+    return SimpleNamespace(**vars(quarter) | equity)
 
 
 def _retained(banks: Population[Any], closing: Floats, beta: float) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from abmbank.economies.pooling import LongLivedBanks, full_pooling
 from abmbank.economies.shocks import check_announced, check_impulse
 from abmbank.economies.shortfall.parameters import PROCESSES, Parameters, Policy
 from abmbank.economies.shortfall.rules import Terms
@@ -13,7 +14,6 @@ from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import (
     Count,
     Interbank,
-    Population,
     RiskyScenario,
     Section,
     Share,
@@ -22,7 +22,7 @@ from abmbank.scenario.schema import (
 )
 
 
-class ShortfallPopulation(Population):
+class ShortfallPopulation(LongLivedBanks):
     """How many agents there are, and how they differ. Each merchant bank finances one firm."""
 
     banks: Count = Field(10_000, description="Number of merchant banks.")
@@ -89,7 +89,7 @@ class ShortfallScenario(RiskyScenario):
         if self.interbank.books == "pooled":
             fenced = self.interbank.model_copy(update={"books": "ring-fenced"})
             cases["ring-fenced"] = self.model_copy(update={"interbank": fenced})
-        return cases
+        return cases | full_pooling(self)
 
     @model_validator(mode="after")
     def _check_every_period(self) -> Self:

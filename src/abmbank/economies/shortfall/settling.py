@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from abmbank.economies.shortfall.lending import Loans
 from abmbank.interbank.settlement import Settlement
 
 _TYPES = np.array(["merchant", "deposit", "sound books"], dtype=object)
+
+
+class Beyond(NamedTuple):
+    """The cash and the debt that each bank has beyond its share of its kind's, by its past or its own choice."""
+
+    cash: Floats
+    debt: Floats
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,8 @@ class Positions:
         lenders: Each deposit bank's share of the loans, cash and deposits.
         loans: The network.
         pooled: Whether a lender's loans share one book. If not, each carries its own part of the cash and deposits.
+        merchants_beyond: How merchants differ from those shares; None if they do not.
+        lenders_beyond: The same for deposit banks.
     """
 
     contracts: rules.Contracts
@@ -30,11 +40,40 @@ class Positions:
     lenders: Floats
     loans: Loans
     pooled: bool
+    merchants_beyond: Beyond | None = None
+    lenders_beyond: Beyond | None = None
+
+    @property
+    def alike(self) -> bool:
+        """Whether all banks of a kind have one balance sheet, but for its scale."""
+        return self.merchants_beyond is None and self.lenders_beyond is None
 
     @cached_property
     def net_debt(self) -> Floats:
         """What each merchant owes, less its cash."""
-        return self.merchants * float(self.contracts.net_debt)
+        contracts, usual = self.contracts, self.merchants * float(self.contracts.net_debt)
+        if (beyond := self.merchants_beyond) is None:
+            return usual
+        return usual + float(contracts.interbank_rate) * beyond.debt - float(contracts.safe_rate) * beyond.cash
+
+    @cached_property
+    def debts(self) -> Floats:
+        """Each merchant's share of the debt."""
+        beyond = self.merchants_beyond
+        return self.merchants if beyond is None else self.merchants + beyond.debt / float(self.contracts.loans)
+
+    @cached_property
+    def each_loan(self) -> rules.Contracts:
+        """The balance sheets at both ends of each loan, scaled up as if it were all loans."""
+        each, (lender, borrower, share) = self.contracts, self.loans
+        if self.merchants_beyond is not None:
+            held, owed = self.merchants[borrower], self.debts[borrower]
+            cash = held * each.merchant_cash + self.merchants_beyond.cash[borrower]
+            each = each._replace(securities=held / owed * each.securities, merchant_cash=cash / owed)
+        if self.lenders_beyond is not None:
+            cash, debt = (amounts[lender] / self.by_lender(share)[lender] for amounts in self.lenders_beyond)
+            each = each._replace(deposit_cash=each.deposit_cash + cash, deposits=each.deposits + debt)
+        return each
 
     def by_lender(self, per_loan: Floats) -> Floats:
         """Sum over each deposit bank's loans."""
@@ -77,10 +116,12 @@ def settle(positions: Positions, terms: rules.Terms, value: Floats, sold: Floats
     sold[failed] = value[failed]
     # Receipts are per unit of a loan's share, so that a failed merchant's lenders are paid pro rata.
     receipts = np.full(len(value), contracts.interbank_rate * contracts.loans)
-    cash = contracts.safe_rate * contracts.merchant_cash
-    receipts[failed] = rules.recovery(value[failed] / positions.merchants[failed], cash, terms.liquidation_cost)
+    cash, owed = contracts.safe_rate * contracts.merchant_cash, positions.debts[failed]
+    if (beyond := positions.merchants_beyond) is not None:
+        cash = (positions.merchants[failed] * cash + contracts.safe_rate * beyond.cash[failed]) / owed
+    receipts[failed] = rules.recovery(value[failed] / owed, cash, terms.liquidation_cost)
     paid = loans.share * receipts[loans.borrower]
-    net = paid - loans.share * contracts.net_deposits
+    net = paid - loans.share * positions.each_loan.net_deposits
     whole = positions.by_lender(net)
     if positions.pooled:
         unsound, shortfall = (whole < 0)[loans.lender], np.maximum(-whole, 0)
@@ -122,15 +163,23 @@ def record(positions: Positions, terms: rules.Terms, closed: Closed, deflator: f
     failed = closed.merchant_net < 0
     loss = np.where(failed[loans.borrower], amount - paid, 0.0)
     cushion, lost = held * (due - contracts.net_deposits), by_book(loss)
+    cash = contracts.safe_rate * both(merchants * contracts.merchant_cash, held * contracts.deposit_cash)
+    deposits, net_debt = held * contracts.deposit_cost * contracts.deposits, merchants * contracts.net_debt
+    if not positions.alike:
+        each = positions.each_loan
+        of_merchants = np.bincount(loans.borrower, share * each.merchant_cash, count)
+        cash = contracts.safe_rate * both(of_merchants, by_book(share * each.deposit_cash))
+        deposits, net_debt = contracts.deposit_cost * by_book(share * each.deposits), positions.net_debt / deflator
+        cushion = by_book(share * (due - each.net_deposits))
     shortfall = np.append(closed.shortfall / deflator, np.zeros(len(split)))
     rounds = np.append(np.where(failed, 0, -1), np.where(shortfall > 0, np.where(cushion < 0, 0, 1), -1))
     assets, value = merchants * contracts.securities, closed.value / deflator
     fire_sale = both(terms.fire_sale_cost * closed.sold / deflator, None)
     return Settlement(
         assets=both(assets, None),
-        cash=contracts.safe_rate * both(merchants * contracts.merchant_cash, held * contracts.deposit_cash),
-        outside=both(None, held * contracts.deposit_cost * contracts.deposits),
-        equity_before=both(assets - merchants * contracts.net_debt, cushion),
+        cash=cash,
+        outside=both(None, deposits),
+        equity_before=both(assets - net_debt, cushion),
         shock_loss=both(assets - value, None),
         fire_sale_loss=fire_sale,
         markdown=fire_sale,
@@ -142,7 +191,7 @@ def record(positions: Positions, terms: rules.Terms, closed: Closed, deflator: f
         lender=count + row,
         borrower=loans.borrower,
         amount=amount,
-        collateral=share * contracts.securities,
+        collateral=share * positions.each_loan.securities,
         paid=paid,
         loss=loss,
         names=np.append(names[: count + lenders], names[count + lenders + split]),
