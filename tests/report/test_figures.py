@@ -68,7 +68,7 @@ def test_fans_show_the_worst_point_and_loss_curves_every_run(grid):
     medians = [heights(axes)[0] for axes in figures.fans(grid, "output").axes]
     assert grid.fans.query(f"series == 'output' and point == {worst['point']}")["q50"].tolist() in medians
     curve = figures.loss_distributions(grid, points=[1, 4]).axes[0].lines[1]
-    assert curve.get_xdata()[1:].tolist() == sorted(grid.runs.query("point == 4")["output_lost_percent"])
+    assert curve.get_xdata()[1:].tolist() == sorted(grid.runs.query("point == 4")["output_lost_percent"] / 4)
     assert curve.get_ydata().tolist() == [100, 75, 50, 25, 0]
 
 

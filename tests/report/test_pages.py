@@ -28,13 +28,11 @@ def command(*arguments):
 
 def test_the_summary_gives_the_figures_of_the_tables(crisis):
     lines, calm = dict(summarize_run(crisis)), crisis.counterfactuals.query("case == 'no-shock'")
-    quarter = calm["output"].mean() / 100
-    assert lines["Output lost"].startswith(
-        f"{(calm['output'].sum() - crisis.aggregates['output'].sum()) / quarter:.2f}%"
-    )
+    year = 4 * calm["output"].mean() / 100
+    assert lines["Output lost"].startswith(f"{(calm['output'].sum() - crisis.aggregates['output'].sum()) / year:.2f}%")
     contagion = (crisis.defaults["round"] > 0).sum()
     assert lines["Bank failures"].startswith(f"{len(crisis.defaults) - contagion} alone and {contagion} by contagion")
-    assert lines["Deposit insurance"].startswith(f"{crisis.aggregates['deposit_insurance'].sum() / quarter:.2f}%")
+    assert lines["Deposit insurance"].startswith(f"{crisis.aggregates['deposit_insurance'].sum() / year:.2f}%")
     assert "eta (probability that a loan-financed firm is lucky) is 0.8 instead of 0.98" in lines["Shock"]
     text = words((crisis.path / "report.html").read_text(encoding="utf-8"))
     assert all(sentence in text for sentence in lines.values())
@@ -106,13 +104,12 @@ def test_the_shortfall_economy_shows_pooling_and_each_deposit_banks_loss():
 
     result = abmbank.run("shortfall-crisis", set=keys)
     assert (result.banks["type"] == "sound books").any()
-    banks = 200 + len(result.agents("deposit_bank"))
-    assert f"of {banks} banks failing" in words(render_report(result))
+    assert "200 merchant banks and 40 deposit banks" in words(render_report(result))
     rows = result.banks.query("period == 1").eval("total = assets + interbank_assets + cash")
     failing = 100 * rows.query("default_round >= 0").groupby("default_round")["total"].sum() / rows["total"].sum()
     assert figures.failures(result, 1).axes[2].patches[1].get_data().values == pytest.approx(failing.tolist())
     assert 0 < result.headline["public_cost"] < result.headline["deposit_insurance"]
-    assert "for failed banks, net of premiums." in dict(summarize_run(result))["Who bore it"]
+    assert "for failed banks, net of premiums." in dict(summarize_run(result))["Taxpayers"]
 
 
 def test_an_estimated_network_is_called_an_estimate(system):
@@ -207,17 +204,15 @@ def test_validate_writes_the_papers_figures_beside_ours_even_when_it_fails(monke
     assert measured.get_ydata() == pytest.approx([1, 0.5, 0.25]) == theory.get_ydata()
 
 
-def test_a_comparison_counts_every_type_of_bank_as_the_runs_report_does():
+def test_a_comparison_counts_every_type_of_bank_in_its_figures():
     run = abmbank.run("shortfall-crisis", set={"periods": 2, "population": {"banks": 200, "households": 100}})
     share = 100 * (run.defaults["period"] == 1).sum() / (200 + 200 // 5)
     assert share != pytest.approx(100 * run.aggregates["default_rate"].max())
     assert abmbank.compare(run, run).figures.loc["default_rate_max_percent"].tolist() == pytest.approx([share] * 2)
-    tile = re.search(r"([\d.]+)% of banks fail", words(render_report(run)))
-    assert float(tile[1]) == pytest.approx(share, abs=0.0051)
 
 
 def test_the_guarantees_payments_are_not_passed_off_as_deposit_insurance(crisis, small):
-    assert "deposit insurance and the guarantee would pay" in dict(summarize_run(crisis))["Cost of the network"]
+    assert "Deposit insurance and the guarantee would pay" in dict(summarize_run(crisis))["Cost of the network"]
     assert "guarantee" not in dict(summarize_run(crisis))["Deposit insurance"]
     guaranteed = abmbank.run("banking-crisis", set=small | {"interbank.guaranteed": True})
     assert "guarantee" in dict(summarize_run(guaranteed))["Deposit insurance"]

@@ -14,31 +14,34 @@ from abmbank.report.parts.charts import Chart, Panel, chosen_series, line_keys
 from abmbank.report.parts.notices import notices
 from abmbank.report.parts.words import (
     MISSING,
+    OF_A_YEAR,
     counted,
     dotted,
     listed,
     number,
     percent,
+    periods_a_year,
     scale_of,
     sentence_case,
     setting,
 )
 from abmbank.report.run.charts import draw_series
-from abmbank.report.run.summary import bank_count, period_output, stopped_before_shocks
+from abmbank.report.run.measures import bank_count, calm_headline, failures_by_kind, period_output
+from abmbank.report.run.summary import failures_against
 from abmbank.report.stress.summary import stress_settings
 from abmbank.results.result import Result
 
 LABELS = {
     "run": {
         "output_mean": "Mean output (goods per period)",
-        "output_lost_percent": "Output lost to the shocks (% of one period's output)",
+        "output_lost_percent": "Output lost to the shocks (% of a year's output)",
         "trough_percent": "Deepest gap in output (%)",
         "failed_alone": "Failures alone",
         "failed_by_contagion": "Failures by contagion",
         "default_rate_max_percent": "Banks that fail in the worst period (%)",
-        "deposit_insurance_percent": "Deposit insurance (% of one period's output)",
-        "liquidation_cost_percent": "Lost in liquidation (% of one period's output)",
-        "public_cost_percent": "Cost to taxpayers (% of one period's output)",
+        "deposit_insurance_percent": "Deposit insurance (% of a year's output)",
+        "liquidation_cost_percent": "Lost in liquidation (% of a year's output)",
+        "public_cost_percent": "Cost to taxpayers (% of a year's output)",
     },
     "stress": {
         "failed_alone": "Failures alone",
@@ -51,6 +54,8 @@ LABELS = {
         "unpaid": "Unpaid between banks",
     },
 }
+_TOTALS = ("output_lost_percent", "deposit_insurance_percent", "liquidation_cost_percent", "public_cost_percent")
+"""The figures that are kept in percent of one period's output, as in a headline, and shown in percent of a year's."""
 _MOST_ROWS = 200
 
 
@@ -87,7 +92,7 @@ def _figures(result: Result) -> dict[str, Any]:
     headline = result.headline
     if result.kind == "stress":
         return {name: headline[name] for name in LABELS["stress"]}
-    calm = {} if stopped_before_shocks(result) else headline["cases"].get("no-shock", {})
+    calm = calm_headline(result) or {}
     costs = ("deposit_insurance", "liquidation_cost", "public_cost")
     most_failures = (result.aggregates["failed_alone"] + result.aggregates["failed_by_contagion"]).max()
     return {
@@ -158,20 +163,32 @@ def _same_system(results: Sequence[Result], with_shocks: bool) -> bool:
     )
 
 
+def shown_figures(comparison: Comparison) -> pd.DataFrame:
+    """Return the main figures in the units that `LABELS` names."""
+    figures = comparison.figures.copy()
+    if _kind(comparison) == "run":
+        periods = [periods_a_year(result.manifest["economy"]["period_name"]) for result in comparison.results.values()]
+        figures.loc[figures.index.isin(_TOTALS)] /= periods
+    return figures
+
+
 def _against_first(comparison: Comparison, name: str) -> str:
-    ours, base = comparison.figures[name], comparison.figures.iloc[:, 0]
+    figures = shown_figures(comparison)
+    ours, base = figures[name], figures.iloc[:, 0]
 
     def pair(key: str, write: Callable[[float], str]) -> str:
         return f"{write(ours[key])} instead of {write(base[key])}"
 
-    failures = [int(figures["failed_alone"] + figures["failed_by_contagion"]) for figures in (ours, base)]
-    text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {base.name}."
     if _kind(comparison) == "stress":
+        failures = [int(column["failed_alone"] + column["failed_by_contagion"]) for column in (ours, base)]
+        text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {base.name}."
         owners, creditors = pair("shareholder_loss", number), pair("outside_loss", number)
         return f"{text} Owners lose {owners}, and outside creditors {creditors}."
+    runs = comparison.results[name], comparison.results[str(base.name)]
+    text = f"Against {base.name}, it has {failures_against(*(failures_by_kind(run, run.aggregates) for run in runs))}."
     if len(_distinct(comparison, "name")) == 1 and (gap := 100 * (ours["output_mean"] / base["output_mean"] - 1)):
         text += f" Mean output is {percent(abs(gap))} {'higher' if gap > 0 else 'lower'}."
-    text += f" Taxpayers pay {pair('public_cost_percent', percent)} of one {_period(comparison)}'s output"
+    text += f" Taxpayers pay {pair('public_cost_percent', percent)} {OF_A_YEAR}"
     if "output_lost_percent" in ours and not np.isnan(ours["output_lost_percent"] + base["output_lost_percent"]):
         text += f", and the shocks cost {pair('output_lost_percent', percent)} in output"
     return f"{text}."
@@ -180,7 +197,7 @@ def _against_first(comparison: Comparison, name: str) -> str:
 def figures_table(comparison: Comparison) -> Table:
     """Return the main figures, each with its difference from the first result's."""
     rows = []
-    for key, figures in comparison.figures.iterrows():
+    for key, figures in shown_figures(comparison).iterrows():
         values = [int(value) if str(key).startswith("failed") else value for value in figures.tolist()]
         notes = ["", *(_difference(value - values[0]) for value in values[1:])]
         cells = [

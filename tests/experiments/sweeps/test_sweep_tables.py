@@ -69,7 +69,7 @@ def test_the_summary_and_the_paired_differences_follow_from_the_runs(small):
     gap = result.differences.query("statistic == 'output_mean'").iloc[0]
     paired = stats.ttest_rel(second["output_mean"].to_numpy(), first["output_mean"].to_numpy()).confidence_interval()
     assert (gap["low"], gap["high"]) == pytest.approx(paired, rel=1e-9)
-    assert f"{row['output_lost_percent']:.2f} [" in dict(summarize_sweep(result))["Output lost"]
+    assert f"{row['output_lost_percent'] / 4:.2f} [" in dict(summarize_sweep(result))["Output lost"]
 
 
 def test_a_saved_sweep_loads_as_it_was_and_its_points_can_be_run_again(small, tmp_path):

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 MISSING = "\N{EN DASH}"
+OF_A_YEAR = "of a year's output"
 BASES = (
     "Only independent rows are evidence. Calibrated and fitted rows were matched on purpose, and the tolerance of a "
     "known row was set knowing the result."
@@ -39,13 +40,23 @@ def brief(amount: float) -> str:
     return number(amount)
 
 
-def percent(value: float, sign: str = "") -> str:
-    """Write a percentage with two decimals, or more if it would otherwise look like zero. `sign` may be "+"."""
+def percent(value: float, sign: str = "", digits: int = 1) -> str:
+    """Write a percentage with two decimals, or more to show this many significant digits. `sign` may be "+"."""
     if not math.isfinite(value):
         return MISSING
     if abs(value) < 5e-7:
         return "0%"
-    return f"{value:{sign},.{max(2, -math.floor(math.log10(abs(value))))}f}%"
+    return f"{value:{sign},.{max(2, digits - 1 - math.floor(math.log10(abs(value))))}f}%"
+
+
+def share(fraction: float, sign: str = "") -> str:
+    """Write a fraction of one as a percentage, with two significant digits at least."""
+    return percent(100 * fraction, sign, digits=2)
+
+
+def periods_a_year(period_name: str) -> int:
+    """Return the number of an economy's periods in a year."""
+    return 4 if period_name == "quarter" else 1
 
 
 def money(amount: float) -> str:

@@ -24,8 +24,9 @@ from abmbank.report.parts.charts import (
     chosen_series,
     line_keys,
 )
-from abmbank.report.parts.words import plural, scale_of, sentence_case, shortened, spaced
-from abmbank.report.run.summary import case_name, gains, period_output
+from abmbank.report.parts.words import OF_A_YEAR, plural, scale_of, sentence_case, shortened, spaced
+from abmbank.report.run.measures import case_rows, gains, period_output, year_output
+from abmbank.report.run.summary import case_name
 from abmbank.results.result import Result
 
 AGENTS = Key("Agents", BLUE)
@@ -77,7 +78,7 @@ def draw_series(axes: Axes, name: str, unit: str, paths: Sequence[tuple[pd.DataF
 def aggregates(result: Result, series: str | Sequence[str] | None = None) -> Chart:
     """Return the agents' sums against the reference."""
     economy, time = result.manifest["economy"], Timeline(result)
-    paths = [(result.aggregates, AGENTS), (result.reference, REFERENCE), (_case(result, "no-shock"), _CALM)]
+    paths = [(result.aggregates, AGENTS), (result.reference, REFERENCE), (case_rows(result, "no-shock"), _CALM)]
     panels = []
     for name in chosen_series(economy["series"], series, economy["featured"]):
         label, unit = economy["series"][name]["label"], economy["series"][name]["unit"]
@@ -100,9 +101,9 @@ def counterfactuals(result: Result) -> Chart | None:
     for case in cases:
         style = _CALM if case == "no-shock" else next(styles)
         keys.append(Key(sentence_case(case_name(case).words), style.colour, style.mark))
-    tables = [result.aggregates, *(_case(result, case) for case in cases)]
+    tables = [result.aggregates, *(case_rows(result, case) for case in cases)]
     base = "no-shock" if "no-shock" in cases else next(iter(cases))
-    base_output, yardstick = _case(result, base)["output"].to_numpy(), period_output(result)
+    base_output = case_rows(result, base)["output"].to_numpy()
 
     def panel(title: str, unit: str, paths: list[pd.Series]) -> Panel:
         def draw(axes: Axes) -> None:
@@ -124,12 +125,12 @@ def counterfactuals(result: Result) -> Chart | None:
         ),
         panel(
             "Deposit insurance so far",
-            f"% of one {time.period}'s output",
-            [100 * table["deposit_insurance"].cumsum() / yardstick for table in tables],
+            f"% {OF_A_YEAR}",
+            [100 * table["deposit_insurance"].cumsum() / year_output(result) for table in tables],
         ),
     ]
     if "ring-fenced" in cases and "sel" in result.aggregates:
-        losses = [100 * table["sel"] / yardstick for table in tables]
+        losses = [100 * table["sel"] / period_output(result) for table in tables]
         panels.append(panel("Stressed expected loss", f"% of one {time.period}'s output", losses))
     caption = "Each case is the same run, with the same seed and so the same luck, and one thing changed."
     return Chart(
@@ -155,7 +156,6 @@ def incidence(result: Result) -> Chart | None:
         return None
     groups = {str(name): rows for name, rows in result.incidence.groupby("agent_type", sort=False)}
     keys = line_keys([sentence_case(plural(name)) for name in groups])
-    period = result.manifest["economy"]["period_name"]
 
     def panel(title: str, unit: str, changes: list[pd.Series]) -> Panel:
         def draw(axes: Axes) -> None:
@@ -174,8 +174,8 @@ def incidence(result: Result) -> Chart | None:
         )
         if result.incidence[column].notna().any()
     ]
-    amounts = [100 * gains(rows) / period_output(result) for rows in groups.values()]
-    panels.append(panel("Both together, as amounts", f"% of one {period}'s output", amounts))
+    amounts = [100 * gains(rows).sum(axis=1) / year_output(result) for rows in groups.values()]
+    panels.append(panel("Both together, as amounts", f"% {OF_A_YEAR}", amounts))
     caption = (
         "The change that the shocks make, against the same seed without them. Each type of people is ranked as at "
         "the start, by wealth, or by income if it owns nothing."
@@ -236,7 +236,3 @@ def stressed_losses(result: Result, period: int | None = None) -> Chart | None:
     )
     title = f"Stressed expected loss of each {spaced(agent_type)}, {time.period} {period}"
     return Chart("stressed_losses", title, panels, caption=caption, wide=True)
-
-
-def _case(result: Result, case: str) -> pd.DataFrame:
-    return result.counterfactuals[result.counterfactuals["case"] == case]

@@ -2,36 +2,57 @@
 
 from abmbank.report.parts.blocks import Opening, Tile
 from abmbank.report.parts.notices import notices
-from abmbank.report.parts.words import counted, number, percent
-from abmbank.report.run.summary import bank_count, period_output, stopped_before_shocks, summarize_run
+from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share
+from abmbank.report.run import measures
+from abmbank.report.run.summary import summarize_run
 from abmbank.results.result import Result
 
 
 def opening(result: Result) -> Opening:
     """Return the title, the tiles and the summary."""
     headline, keys, economy = result.headline, result.manifest["scenario"], result.manifest["economy"]
-    period, calm, yardstick = economy["period_name"], headline["cases"].get("no-shock"), period_output(result)
-    of_output, failed = f"of one {period}'s output", headline["failed_alone"] + headline["failed_by_contagion"]
-    output = Tile("Output", number(yardstick), f"goods a {period}, on average")
-    if stopped_before_shocks(result):
-        output, calm = Tile("Output lost", "Not known", "the run stops before its shocks"), None
-    if calm is not None:
-        lost, span = calm["output_lost_percent"], "over the run" if result.complete else "until the run stops"
-        output = Tile("Output lost" if lost >= 0 else "Output gained", percent(abs(lost)), f"{of_output}, {span}")
-    usual = f"; {calm['failed_alone'] + calm['failed_by_contagion']:,} in all without the shocks" if calm else ""
-    contagion = f"{headline['failed_by_contagion']:,} of them by contagion{usual}" if failed else ""
-    so_far = " until the run stops" * (not result.complete)
-    tiles = [output, Tile(f"Bank failures{so_far}", f"{failed:,}", contagion)]
-    if (worst := headline["worst_period"]) is not None:
-        most, banks = int((result.defaults["period"] == worst).sum()), bank_count(result)
-        tiles.append(Tile(f"The worst {period}", percent(100 * most / banks), f"of banks fail in {period} {worst}"))
-    tiles.append(
-        Tile(f"Deposit insurance{so_far}", percent(100 * headline["deposit_insurance"] / yardstick), of_output)
-    )
+    period, so_far = economy["period_name"], " until the run stops" * (not result.complete)
+    insurance = share(headline["deposit_insurance"] / measures.year_output(result))
+    tiles = [
+        *_output_tiles(result, period),
+        *_failure_tiles(result, period, so_far),
+        Tile(f"Deposit insurance{so_far}", insurance, OF_A_YEAR),
+    ]
+    banks = listed(counted(count, measures.bank_noun(kind)) for kind, count in measures.bank_kinds(result).items())
     length = f"{headline['periods']:,} of " * (not result.complete) + counted(keys["periods"], period)
-    subtitle = (
-        f"A run of the {economy['name']} economy of {economy['paper']}: {counted(bank_count(result), 'bank')}, "
-        f"{length}, seed {keys['seed']}"
-    )
+    subtitle = f"A run of the {economy['name']} economy of {economy['paper']}: {banks}, {length}, seed {keys['seed']}"
     lines = [line for line in summarize_run(result) if line[0] != "Incomplete"]
     return Opening(result.manifest["name"], subtitle, tiles, lines, notices(result))
+
+
+def _output_tiles(result: Result, period: str) -> list[Tile]:
+    if measures.stopped_before_shocks(result):
+        return [Tile("Output lost", "Not known", "the run stops before its shocks")]
+    if (calm := measures.calm_headline(result)) is None:
+        return [Tile("Output", number(measures.period_output(result)), f"goods a {period}, on average")]
+    lost, tiles = calm["output_lost"] / measures.year_output(result), []
+    if lost >= 0 and (fall := measures.swing(result, -1)):
+        back = "not recovered by the end" if fall.closed is None else f"nine tenths recovered by {period} {fall.closed}"
+        tiles.append(Tile("Fall in output", share(-fall.size / 100), f"in {period} {fall.period}; {back}"))
+    span = f"over {counted(result.headline['periods'], period)}" if result.complete else "until the run stops"
+    return [*tiles, Tile("Output lost" if lost >= 0 else "Output gained", share(abs(lost)), f"{OF_A_YEAR}, {span}")]
+
+
+def _failure_tiles(result: Result, period: str, so_far: str) -> list[Tile]:
+    kinds, calm, tiles = measures.failures(result), measures.calm_headline(result), []
+    if len(kinds) == 1:
+        total = kinds[0].alone + kinds[0].by_contagion
+        usual = f"; {calm['failed_alone'] + calm['failed_by_contagion']:,} in all without the shocks" if calm else ""
+        contagion = f"{kinds[0].by_contagion:,} of them by contagion{usual}" if total else ""
+        tiles.append(Tile(f"Bank failures{so_far}", f"{total:,}", contagion))
+    for failed in kinds:
+        banks, most = sentence_case(plural(measures.bank_noun(failed.kind))), share(len(failed.worst) / failed.banks)
+        if len(kinds) == 1 and len(failed.worst):
+            tiles.append(Tile(f"The worst {period}", most, f"of banks fail in {period} {failed.period}"))
+        elif len(failed.worst):
+            loans = measures.failed_loans(result, failed)
+            held = "" if loans is None else f"; the failed books hold {share(loans)} of the loans"
+            tiles.append(Tile(banks, most, f"fail in {period} {failed.period}, their worst{held}"))
+        elif len(kinds) > 1:
+            tiles.append(Tile(banks, most, f"fail{so_far}"))
+    return tiles

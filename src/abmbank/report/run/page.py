@@ -8,9 +8,10 @@ from abmbank.report.cascade.explorer import ROUNDS, explorer
 from abmbank.report.parts.blocks import Section, Table
 from abmbank.report.parts.charts import Chart
 from abmbank.report.parts.settings import scenario
-from abmbank.report.parts.words import MISSING, listed, percent, scale_of, sentence_case
+from abmbank.report.parts.words import MISSING, OF_A_YEAR, listed, percent, scale_of, sentence_case, share
 from abmbank.report.run import charts as run_charts
-from abmbank.report.run.summary import bank_count, case_name, period_output
+from abmbank.report.run.measures import bank_count, year_output
+from abmbank.report.run.summary import case_name
 from abmbank.results.result import Result
 
 UNIT = "goods"
@@ -91,26 +92,23 @@ def _all_series(result: Result) -> Table:
 
 
 def _cases(result: Result) -> Table | None:
-    headline, yardstick = result.headline, period_output(result) / 100
+    headline, yardstick = result.headline, year_output(result)
     if not headline["cases"]:
         return None
     cases = {"This run": headline} | {sentence_case(case_name(c).words): v for c, v in headline["cases"].items()}
     rows = [
         [
             name,
-            percent(totals["output_lost"] / yardstick, "+") if "output_lost" in totals else MISSING,
+            share(totals["output_lost"] / yardstick, "+") if "output_lost" in totals else MISSING,
             totals["failed_alone"],
             totals["failed_by_contagion"],
-            *(percent(totals[cost] / yardstick) for cost in ("deposit_insurance", "liquidation_cost", "public_cost")),
+            *(share(totals[cost] / yardstick) for cost in ("deposit_insurance", "liquidation_cost", "public_cost")),
         ]
         for name, totals in cases.items()
     ]
     columns = ["Case", "Output, against this run", "Failed alone", "Failed by contagion"]
     columns += ["Deposit insurance", "Lost in liquidation", "Cost to taxpayers"]
-    period = result.manifest["economy"]["period_name"]
-    return Table(
-        "The cases in figures", columns, rows, f"Totals over the run. Percentages are of one {period}'s output."
-    )
+    return Table("The cases in figures", columns, rows, f"Totals over the run. Percentages are {OF_A_YEAR}.")
 
 
 def _inequality(result: Result) -> Table:

@@ -1,13 +1,25 @@
 """A run in a few plain sentences, for the terminal and the top of the report."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import pandas as pd
 
-from abmbank.report.cascade.data import SOUND_BOOKS
 from abmbank.report.parts.notices import why_incomplete
-from abmbank.report.parts.words import counted, dotted, listed, number, percent, plural, sentence_case, setting, spaced
+from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share, spaced
+from abmbank.report.run import measures
+from abmbank.report.run.shocks import describe_shock
 from abmbank.results.result import Result
+
+Line = tuple[str, str]
+"""A topic, and its sentences."""
+
+_COMMON_PRICES = {
+    "shortfall": ("capital_price", "capital"),
+    "buffer": ("capital_price", "capital"),
+    "intermediary": ("bond_price", "firms' bonds"),
+}
+"""By economy: the column with the price of the asset that all its banks hold, and that asset."""
 
 
 class Case(NamedTuple):
@@ -30,164 +42,210 @@ def case_name(case: str) -> Case:
     return _CASES.get(case, Case(f"in the case '{case}'", sentence_case(spaced(case))))
 
 
-def period_output(result: Result) -> float:
-    """Return the yardstick of a run's costs: the mean output of a period, without the shocks if that is known."""
-    headline = result.headline
-    return float(headline["cases"].get("no-shock", headline)["output"] / headline["periods"])
+def failures_against(ours: dict[str, int], others: dict[str, int]) -> str:
+    """Return such words as "12 failures instead of 30", for each type of bank that `failures_by_kind` counts."""
+    if len(ours) == 1 or list(ours) != list(others):
+        return f"{counted(sum(ours.values()), 'failure')} instead of {sum(others.values()):,}"
+    (first, count), (second, more) = ours.items()
+    return (
+        f"{counted(count, 'failure')} of {first} instead of {others[first]:,}, and {more:,} of {second} instead of "
+        f"{others[second]:,}"
+    )
 
 
-def stopped_before_shocks(result: Result) -> bool:
-    """Say whether a run ended before any of its shocks was played, so that it tells nothing of their cost."""
-    starts = [shock["start"] for shock in result.manifest["scenario"]["shocks"]]
-    return bool(starts) and min(starts) >= result.headline["periods"]
-
-
-def gains(incidence: pd.DataFrame) -> pd.Series:
-    """Return what the shocks add to the consumption and final wealth of each row of `incidence`, in goods."""
-    wealth = (incidence["wealth"] - incidence["wealth_no_shock"]).fillna(0)
-    return incidence["consumption"] - incidence["consumption_no_shock"] + wealth
-
-
-def bank_count(result: Result) -> int:
-    """Return the number of banks of every type."""
-    periods = result.banks["period"]
-    return int(((periods == periods.iloc[0]) & (result.banks["type"] != SOUND_BOOKS)).sum())
-
-
-def _describe_shock(shock: dict[str, Any], manifest: dict[str, Any]) -> str:
-    """Return such words as "in quarter 10, gamma is 0.8 instead of 0.99"."""
-    period_name, meanings = manifest["economy"]["period_name"], manifest["economy"].get("shock_keys", {})
-    usual = {key.rpartition(".")[2]: value for key, value in dotted(manifest["scenario"] | {"shocks": []}).items()}
-
-    def named(key: str) -> str:
-        meaning = meanings.get(key, "").partition(". ")[0].rstrip(".")
-        return f"{key} ({meaning[:1].lower()}{meaning[1:]})" if meaning else key
-
-    def changed(key: str, value: float | str) -> str:
-        before = usual.get(key)
-        instead = "" if before is None else f" instead of {f'{before:.4g}' if isinstance(before, float) else before}"
-        return f"{named(key)} is {setting(value)}{instead}"
-
-    first, last = shock["start"], shock["start"] + shock["length"] - 1
-    when = f"in {period_name} {first}" if first == last else f"in {plural(period_name)} {first} to {last}"
-    effects = [changed(key, value) for key, value in shock["set"].items()]
-    if shock["impulse"]:
-        values = (f"{named(key)} = {setting(value)}" for key, value in shock["impulse"].items())
-        effects.append(f"an unforeseen impulse arrives: {', '.join(values)}")
-    if fail := shock["fail"]:
-        if fail["largest"]:
-            who = "the largest bank" if fail["largest"] == 1 else f"the {fail['largest']:,} largest banks"
-        elif len(fail["banks"]) > 5:
-            who = counted(len(fail["banks"]), "bank")
-        else:
-            who = f"bank{'s' * (len(fail['banks']) > 1)} {listed(fail['banks'])}"
-        effects.append(f"the claims of {who} on firms become worthless")
-    return f"{when}{', after banks have lent' * bool(shock['surprise'] and shock['set'])}, {listed(effects)}"
-
-
-def summarize_run(result: Result) -> list[tuple[str, str]]:
+def summarize_run(result: Result) -> list[Line]:
     """Return (topic, sentence) pairs: what happened, what was lost, who failed, what it cost, and who paid."""
-    story, lines = _Story(result), why_incomplete(result)
-    if story.shocks:
-        lines.append(("Shock" if len(story.shocks) == 1 else "Shocks", story.shock()))
-    if result.manifest["scenario"].get("aggregate_risk"):
-        lines.append(
-            ("Aggregate risk", f"Random shocks arrive in every {story.period}, the same in each case compared.")
-        )
-    lines += [story.output(), ("Bank failures", story.failures())]
-    lines += [("Deposit insurance", story.insurance()), ("Who bore it", story.who_bore())]
-    return lines + [(case_name(case).topic, story.against(case)) for case in story.cases if case != "no-shock"]
+    story = _Story(result)
+    return [
+        *why_incomplete(result),
+        *story.shocks(),
+        *story.output(),
+        *story.gambling(),
+        *map(story.failures, measures.failures(result)),
+        ("Deposit insurance", story.insurance()),
+        ("Taxpayers", story.taxes()),
+        *story.who_bore(),
+        *((case_name(case).topic, story.against(case)) for case in result.headline["cases"] if case != "no-shock"),
+    ]
 
 
 class _Story:
     def __init__(self, result: Result) -> None:
-        self.result, self.headline, self.cases = result, result.headline, result.headline["cases"]
+        self.result, self.headline, self.keys = result, result.headline, result.manifest["scenario"]
         self.period: str = result.manifest["economy"]["period_name"]
-        self.shocks = result.manifest["scenario"]["shocks"]
-        self.calm: dict[str, Any] | None = None if stopped_before_shocks(result) else self.cases.get("no-shock")
+        self.length = counted(self.headline["periods"], self.period)
+        self.calm = measures.calm_headline(result)
 
-    def _percent(self, amount: float, sign: str = "") -> str:
-        return percent(100 * amount / period_output(self.result), sign)
+    def _percent(self, amount: float) -> str:
+        return share(amount / measures.year_output(self.result))
 
-    def _share(self, amount: float) -> str:
-        return f"{self._percent(amount)} of one {self.period}'s output"
+    def _total(self, amount: float) -> str:
+        return f"{self._percent(amount)} {OF_A_YEAR}"
 
-    def shock(self) -> str:
-        text = " ".join(f"{sentence_case(_describe_shock(shock, self.result.manifest))}." for shock in self.shocks[:3])
-        return text + f" And {len(self.shocks) - 3:,} more." * (len(self.shocks) > 3)
+    def shocks(self) -> list[Line]:
+        shocks, lines = self.keys["shocks"], []
+        if shocks:
+            text = " ".join(f"{sentence_case(describe_shock(shock, self.result.manifest))}." for shock in shocks[:3])
+            more = f" And {len(shocks) - 3:,} more." * (len(shocks) > 3)
+            lines.append(("Shock" if len(shocks) == 1 else "Shocks", text + more))
+        if self.keys.get("aggregate_risk"):
+            text = f"Random shocks arrive in every {self.period}, the same in each case compared."
+            lines.append(("Aggregate risk", text))
+        return lines
 
-    def output(self) -> tuple[str, str]:
-        if stopped_before_shocks(self.result):
-            return "Output lost", "Not known: the run stops before any shock has been played out."
+    def output(self) -> list[Line]:
+        if measures.stopped_before_shocks(self.result):
+            return [("Output lost", "Not known: the run stops before any shock has been played out.")]
         if self.calm is None:
-            why = "" if self.shocks else " The scenario schedules no shock to measure a loss against."
-            return "Output", f"{number(period_output(self.result))} a {self.period} on average.{why}"
-        lost = self.calm["output_lost"]
-        text = f"{self._share(abs(lost))} in all, against the same seed without the shocks."
-        if self.calm["trough_percent"] < -1e-6:
-            trough, when = percent(-self.calm["trough_percent"]), self.calm["trough_period"]
-            text += f" At the trough, in {self.period} {when}, output is {trough} lower."
-        return "Output lost" if lost >= 0 else "Output gained", text
+            why = "" if self.keys["shocks"] else " The scenario schedules no shock to measure a loss against."
+            return [("Output", f"{number(measures.period_output(self.result))} a {self.period} on average.{why}")]
+        lost, lines = self.calm["output_lost"], []
+        fall, rise = measures.swing(self.result, -1), measures.swing(self.result, 1) if lost < 0 else None
+        for topic, swing in ("Trough", fall), ("Peak", rise):
+            if swing is not None:
+                gap = f"In {self.period} {swing.period}, output is {_gap(swing.size)}"
+                lines.append((topic, f"{gap} than with the same seed and no shocks."))
+        total = f"{self._total(abs(lost))}, summed over the run's {self.length}."
+        if main := rise or fall:
+            lines.append(("Way back" if rise else "Recovery", self._way_back(main, "peak" if rise else "trough")))
+            if abs(main.last) > abs(main.size) / 1_000:
+                total += " The gap is still open at the end, so a longer run would give another total."
+        return [*lines, ("Output lost" if lost >= 0 else "Output gained", total)]
 
-    def failures(self) -> str:
-        headline, worst = self.headline, self.headline["worst_period"]
-        text = f"{headline['failed_alone']:,} alone and {headline['failed_by_contagion']:,} by contagion"
-        text = "None" if worst is None else text
+    def _way_back(self, swing: measures.Swing, extreme: str) -> str:
+        def since(period: int) -> str:
+            return f"by {self.period} {period}, {counted(period - swing.period, self.period)} after the {extreme}"
+
+        last = self.headline["periods"] - 1
+        end = f"when the run ends, in {self.period} {last}, output is {_gap(swing.last)}"
+        if swing.period == last:
+            return f"Not within the run, which ends at the {extreme}. The gap may still be widening."
+        if swing.closed is not None:
+            return f"Nine tenths of that gap are closed {since(swing.closed)}. {sentence_case(end)}."
+        half = "" if swing.halved is None else f" Half of the gap is closed {since(swing.halved)}."
+        return f"Not within the run: {end}.{half}"
+
+    def gambling(self) -> list[Line]:
+        if "risky_share" not in self.result.aggregates:
+            return []
+        risky = _risky_periods(self.result.aggregates)
+        text = f"Banks gamble on risky firms in none of the {self.length}"
+        if risky:
+            who = "Banks" if set(self.result.aggregates["regime"]) <= {"safe", "risky"} else "Some or all banks"
+            text = f"{who} gamble on risky firms in {len(risky):,} of {self.length}, first in {self.period} {risky[0]}"
+        if self.calm is not None and (usual := len(_risky_periods(measures.case_rows(self.result, "no-shock")))):
+            text += f" (in {usual:,} without the shocks)"
+        return [("Gambling", f"{text}.")]
+
+    def failures(self, failed: measures.Failures) -> Line:
+        only, total = len(measures.bank_kinds(self.result)) == 1, failed.alone + failed.by_contagion
+        noun = measures.bank_noun(failed.kind)
+        text = f"{failed.alone:,} alone and {failed.by_contagion:,} by contagion" if total else "None"
         if self.calm is not None:
-            usual = self.calm["failed_alone"], self.calm["failed_by_contagion"]
-            text += f" ({'{:,} and {:,}'.format(*usual) if any(usual) else 'none'} without the shocks)"
-        if headline["failed_alone"] + headline["failed_by_contagion"] > bank_count(self.result):
+            usual = measures.failures_by_kind(self.result, measures.case_rows(self.result, "no-shock"))
+            count = usual.get(plural(noun))
+            if count and only:
+                text += f" ({self.calm['failed_alone']:,} and {self.calm['failed_by_contagion']:,} without the shocks)"
+            elif count is not None and (count or total):
+                text += f" ({f'{count:,} in all' if count else 'none'} without the shocks)"
+        if total > failed.banks:
             text += f"; a bank can fail in more than one {self.period}"
-        if worst is not None:
-            rounds = self.result.defaults.loc[self.result.defaults["period"] == worst, "round"]
-            banks = counted(bank_count(self.result), "bank")
-            text += f". {sentence_case(self.period)} {worst} is the worst, with {len(rounds):,} of {banks} failing"
-            if rounds.max() > 0:
-                text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max():,}"
-        return f"{text}."
+        topic = "Bank failures" if only else f"Failed {plural(noun)}"
+        return topic, f"{text}. {self._worst(failed, only)}{self._common_price(failed)}" if total else f"{text}."
+
+    def _worst(self, failed: measures.Failures, only: bool) -> str:
+        rounds = failed.worst["round"]
+        text = f"{sentence_case(self.period)} {failed.period} is the worst, with {len(rounds):,} of "
+        text += f"{counted(failed.banks, 'bank')} failing ({share(len(rounds) / failed.banks)})"
+        if only and rounds.max() > 0:
+            text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max():,}"
+        if (loans := measures.failed_loans(self.result, failed)) is not None:
+            if self.keys["interbank"]["books"] == "pooled":
+                return f"{text}. The failed hold {share(loans)} of the loans."
+            why = "A bank counts as failed if the insurer pays for any one of its ring-fenced loans"
+            return f"{text}. {why}, and those are {share(loans)} of all loans."
+        assets = measures.failed_assets(self.result, failed)
+        return f"{text}." if assets is None else f"{text}. The failed hold {share(assets)} of the assets."
+
+    def _common_price(self, failed: measures.Failures) -> str:
+        column, asset = _COMMON_PRICES.get(self.result.manifest["economy"]["name"], ("", ""))
+        if self.calm is None or not column or not (failed.worst["round"] == 0).any():
+            return ""
+        tables = self.result.aggregates, measures.case_rows(self.result, "no-shock")
+        price, usual = (table[column].iloc[failed.period] for table in tables)
+        if price > (1 - 1e-3) * usual:
+            return ""
+        return (
+            f" Failing alone includes failing through the price of {asset}, common to all banks, which is then "
+            f"{_gap(100 * (price / usual - 1))} than without the shocks."
+        )
 
     def insurance(self) -> str:
-        if not (self.headline["deposit_insurance"] or (self.calm and self.calm["deposit_insurance"])):
+        paid = self.headline["deposit_insurance"]
+        if not (paid or (self.calm and self.calm["deposit_insurance"])):
             return "Nothing is paid."
         calm = f" ({self._percent(self.calm['deposit_insurance'])} without the shocks)" if self.calm else ""
-        guaranteed = self.result.manifest["scenario"]["interbank"].get("guaranteed")
+        guaranteed = self.keys["interbank"].get("guaranteed")
         note = " This includes what the guarantee of interbank loans pays." if guaranteed else ""
-        return f"{self._share(self.headline['deposit_insurance'])}{calm}.{note}"
+        return f"{self._total(paid)} over the {self.length}{calm}.{note}"
 
-    def who_bore(self) -> str:
+    def taxes(self) -> str:
         payers, cost = sentence_case(self.result.manifest["economy"]["taxpayers"]), self.headline["public_cost"]
-        net = ", net of premiums" * (cost < (1 - 1e-9) * self.headline["deposit_insurance"])
-        text = f"{payers} paid {self._share(cost) if cost else 'nothing'} for failed banks{net}."
         if cost < 0:
-            text = f"{payers} paid nothing on net: premiums exceeded the payouts by {self._share(-cost)}."
-        if "incidence" in self.result.tables:
-            change = gains(self.result.incidence).groupby(self.result.incidence["agent_type"], sort=False).sum()
-            parts = listed(
-                f"{plural(str(name))} {'gained' if gap > 0 else 'lost'} {self._percent(abs(gap))}"
-                for name, gap in change.items()
-            )
-            text += f" Through the shocks, {parts} of one {self.period}'s output, in consumption plus final wealth."
-        return text
+            return f"{payers} paid no taxes for failed banks: premiums exceeded the payouts by {self._total(-cost)}."
+        if not cost:
+            others = " The losses fell on those banks' owners and lenders." * bool(len(self.result.defaults))
+            return f"{payers} paid no taxes for failed banks.{others}"
+        net = ", net of premiums" * (cost < (1 - 1e-9) * self.headline["deposit_insurance"])
+        return f"{payers} paid {self._total(cost)} for failed banks{net}."
+
+    def who_bore(self) -> list[Line]:
+        if "incidence" not in self.result.tables:
+            return []
+        incidence, parts = self.result.incidence, []
+        changes = measures.gains(incidence).groupby(incidence["agent_type"], sort=False).sum(min_count=1)
+        for name, consumption, wealth in changes.itertuples():
+            verbs = ["gained" if change > 0 else "lost" for change in (consumption, wealth)]
+            text = f"{plural(name)} {verbs[0]} {self._percent(abs(consumption))} in consumption"
+            if not math.isnan(wealth):
+                link = "and" if verbs[0] == verbs[1] else f"but {verbs[1]}"
+                text += f" {link} {self._percent(abs(wealth))} in final wealth"
+            parts.append(text)
+        return [("Who bore it", f"Through the shocks, in percent {OF_A_YEAR}, {'; '.join(parts)}.")]
 
     def against(self, case: str) -> str:
-        other, ours = self.cases[case], self.headline
-        failures = [figures["failed_alone"] + figures["failed_by_contagion"] for figures in (other, ours)]
-        change = "higher" if other["output_lost"] >= 0 else "lower"
-        payer = "deposit insurance and the guarantee" if case == "guaranteed" else "deposit insurance"
+        other, rows = self.headline["cases"][case], measures.case_rows(self.result, case)
+        gap, change = abs(other["output_lost"]), "higher" if other["output_lost"] >= 0 else "lower"
         text = (
-            f"{sentence_case(case_name(case).words)}, output would be {change}"
-            f" by {self._share(abs(other['output_lost']))}, with {counted(failures[0], 'failure')} instead of "
-            f"{failures[1]:,}, and {payer} would pay {self._percent(other['deposit_insurance'])} instead of "
-            f"{self._percent(ours['deposit_insurance'])}."
+            f"{sentence_case(case_name(case).words)}, output would be {share(gap / self.headline['output'])} {change} "
+            f"in the average {self.period}, which sums to {self._total(gap)}."
+        )
+        if "risky_share" in rows:
+            theirs, ours = (len(_risky_periods(table)) for table in (rows, self.result.aggregates))
+            text += f" Banks would gamble in {counted(theirs, self.period)} instead of {ours:,}." * (theirs != ours)
+        failed = (measures.failures_by_kind(self.result, table) for table in (rows, self.result.aggregates))
+        payer = "Deposit insurance and the guarantee" if case == "guaranteed" else "Deposit insurance"
+        text += (
+            f" The run would have {failures_against(*failed)}. {payer} would pay "
+            f"{self._total(other['deposit_insurance'])} instead of {self._percent(self.headline['deposit_insurance'])}."
         )
         return self._pooling() + text if case == "ring-fenced" else text
 
     def _pooling(self) -> str:
-        pooled, others = self.result.aggregates, self.result.counterfactuals
-        fenced = others[others["case"] == "ring-fenced"]
+        pooled, fenced = self.result.aggregates, measures.case_rows(self.result, "ring-fenced")
         parts = [
             f"{1 - pooled[name].sum() / fenced[name].sum():.1%} of the {words}"
             for name, words in (("deposit_insurance", "realized shortfall"), ("sel", "stressed expected loss"))
             if name in pooled and fenced[name].sum() > 0 and fenced[name].sum() >= pooled[name].sum()
         ]
         return f"Pooling removes {listed(parts)}. " if parts else ""
+
+
+def _gap(percent: float) -> str:
+    if abs(percent) <= measures.NEGLIGIBLE:
+        return "where it would have been"
+    return f"{share(abs(percent) / 100)} {'lower' if percent < 0 else 'higher'}"
+
+
+def _risky_periods(rows: pd.DataFrame) -> list[int]:
+    return [int(period) for period in rows.loc[rows["risky_share"] > 0, "period"]]

@@ -18,7 +18,7 @@ from abmbank.errors import InputError
 from abmbank.report.parts import drawing
 from abmbank.report.parts.charts import BLUE, INK, MOST_LINES, RED, SKY, Chart, Key, Panel, chosen_series, line_keys
 from abmbank.report.parts.words import listed, number, scale_of, sentence_case, setting, shortened
-from abmbank.report.sweep.summary import mixes_economies, period_name, point_label
+from abmbank.report.sweep.summary import mixes_economies, period_name, point_label, yardstick
 from abmbank.results.result import Result
 
 MAIN = (
@@ -56,6 +56,9 @@ class Grid:
     def words(self, described: dict[str, str]) -> tuple[str, float, str]:
         """Return the label, factor and unit of a statistic or a series."""
         factor, unit = scale_of(described["unit"])
+        if unit == "% of one period's output":
+            periods, scale = yardstick(self.result)
+            return described["label"], 1 / periods, f"% {scale}"
         label, unit = (text.replace("period", self.period) for text in (described["label"], unit))
         return label, factor, "Percent" if unit == "%" else sentence_case(unit)
 

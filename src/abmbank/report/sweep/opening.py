@@ -3,7 +3,7 @@
 from abmbank.report.parts.blocks import Opening, Tile
 from abmbank.report.parts.notices import notices
 from abmbank.report.parts.words import counted, number
-from abmbank.report.sweep.summary import crisis_words, mixes_economies, period_name, summarize_sweep
+from abmbank.report.sweep.summary import crisis_words, mixes_economies, summarize_sweep, yardstick
 from abmbank.results.result import Result
 
 
@@ -22,11 +22,11 @@ def opening(result: Result) -> Opening:
             runs + f"; {headline['failed_runs']:,} failed" * bool(headline["failed_runs"]),
         )
     ]
-    of_output = f"of one {period_name(result)}'s output"
+    periods, of_output = yardstick(result)
     for label, column, factor, note in (
         ("Chance of a crisis", "crisis_probability", 100, f"that {crisis_words(result)}"),
-        ("Mean output lost", "output_lost_percent", 1, of_output),
-        ("Mean public cost", "public_cost_percent", 1, of_output),
+        ("Mean output lost", "output_lost_percent", 1 / periods, of_output),
+        ("Mean public cost", "public_cost_percent", 1 / periods, of_output),
     ):
         if column in result.summary and (means := factor * result.summary[column]).notna().any():
             ends = dict.fromkeys(number(mean, 3) for mean in (means.min(), means.max()))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from abmbank.report.parts.words import listed, setting
+from abmbank.report.parts.words import OF_A_YEAR, listed, periods_a_year, setting
 from abmbank.results.result import Result
 
 Style = Callable[[float], str]
@@ -28,6 +28,13 @@ def period_name(result: Result) -> str:
     return "period" if mixes_economies(result) else str(result.manifest["economy"]["period_name"])
 
 
+def yardstick(result: Result) -> tuple[int, str]:
+    """Return what to divide a percentage of one period's output by for readers, and what it is then a share of."""
+    if mixes_economies(result):
+        return 1, "of one period's output"
+    return periods_a_year(period_name(result)), OF_A_YEAR
+
+
 def crisis_words(result: Result) -> str:
     """Return what counts as a systemic crisis. An economy with two types of bank counts one of them."""
     design = result.manifest["sweep"]
@@ -46,13 +53,18 @@ def summarize_sweep(result: Result) -> list[tuple[str, str]]:
     if headline["failed_runs"] == headline["runs"]:
         return lines
 
-    scale = f"of one {unit}'s output"
+    periods, scale = yardstick(result)
+
+    def total(percent: float) -> str:
+        return f"{percent / periods:z,.2f}"
+
     topics: list[tuple[str, str, str, Style]] = [
         ("Output", f"Mean per {unit}", "output_mean", "{:#,.5g}".format),
-        ("Output lost", f"In all, in % {scale}, against no shocks", "output_lost_percent", "{:z,.2f}".format),
+        ("Trough", "Deepest gap in output, in %, against no shocks", "trough_percent", "{:z,.2f}".format),
+        ("Output lost", f"Over the run, in % {scale}", "output_lost_percent", total),
         ("Failures alone", "Per run", "failed_alone", "{:z,.1f}".format),
         ("By contagion", "Per run", "failed_by_contagion", "{:z,.1f}".format),
-        ("Public cost", f"In all, in % {scale}", "public_cost_percent", "{:z,.2f}".format),
+        ("Public cost", f"Over the run, in % {scale}", "public_cost_percent", total),
         ("Systemic crisis", f"Chance that {crisis_words(result)}", "crisis_probability", "{:.1%}".format),
     ]
     for topic, opening, name, style in topics:
@@ -60,7 +72,7 @@ def summarize_sweep(result: Result) -> list[tuple[str, str]]:
             lines.append((topic, f"{opening}: {_span(result, name, style)}."))
         if name == "output_mean" and (paired := _paired_output(result)):
             lines.append(("Paired change", paired))
-    lines.append(("Tail risk", _tail(result, scale)))
+    lines.append(("Tail risk", _tail(result, scale, total)))
     return lines
 
 
@@ -117,14 +129,14 @@ def _paired_output(result: Result) -> str | None:
     )
 
 
-def _tail(result: Result, scale: str) -> str:
+def _tail(result: Result, scale: str, total: Style) -> str:
     design, summary = result.manifest["sweep"], result.summary
     name = next(name for name in design["losses"] if summary[name].notna().any())
     point = int(summary[f"{name}_expected_shortfall"].argmax())
     row, level = summary.iloc[point], design["risk_level"]
     text = (
         f"{design['statistics'][name]['label']}, in % {scale}: value at risk ({100 * level:g}%) "
-        f"{row[f'{name}_value_at_risk']:z,.2f} and expected shortfall {row[f'{name}_expected_shortfall']:z,.2f}"
+        f"{total(row[f'{name}_value_at_risk'])} and expected shortfall {total(row[f'{name}_expected_shortfall'])}"
     )
     text += f"{_at(result, point)}, the worst point." if result.headline["points"] > 1 else "."
     if (row["runs"] - row["failed_runs"]) * (1 - level) < 5 - 1e-9:
