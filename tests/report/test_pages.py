@@ -60,7 +60,7 @@ def test_a_saved_run_with_no_other_case_can_be_reported_and_compared(small, tmp_
 def test_a_result_whose_table_was_filtered_is_refused(awkward, tmp_path):
     file = shutil.copytree(awkward.path, tmp_path / "copy") / "defaults.csv"
     file.write_bytes(b"".join(file.read_bytes().splitlines(keepends=True)[:3]))
-    with pytest.raises(abmbank.InputError, match=r"defaults\.csv in .* has 2 rows"):
+    with pytest.raises(abmbank.InputError, match=r"defaults\.csv has 2 rows"):
         abmbank.write_report(file.parent)
 
 

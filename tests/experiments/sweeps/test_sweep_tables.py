@@ -105,7 +105,9 @@ def test_runs_with_no_equilibrium_are_recorded_and_counted(small, tmp_path):
 
 def test_an_unexpected_error_costs_one_run_and_bounds_the_chance_of_a_crisis(small, monkeypatch):
     build = batches.new_model
-    monkeypatch.setattr(batches, "new_model", lambda settings: 1 / 0 if settings.seed == 4 else build(settings))
+    monkeypatch.setattr(
+        batches, "new_model", lambda settings, agents: 1 / 0 if settings.seed == 4 else build(settings, agents)
+    )
     with pytest.warns(abmbank.ModelWarning, match="1 of 4 runs failed.*seed 4. ZeroDivisionError"):
         result = abmbank.sweep(small, seeds=4, crisis_threshold=1)
     row = result.summary.iloc[0]
