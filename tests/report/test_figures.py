@@ -1,4 +1,5 @@
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -50,7 +51,8 @@ def test_failures_are_counted_by_period_and_round(crisis):
 def test_the_amounts_lost_by_each_tenth_add_up_to_the_summary(crisis):
     amounts = figures.incidence(crisis).axes[-1]
     investors = sum(heights(amounts)[2])
-    assert f"investors lost {-investors:.2f}%" in crisis._repr_html_()
+    parts = re.search(r"investors lost ([\d.]+)% in consumption and ([\d.]+)% in final wealth", crisis._repr_html_())
+    assert float(parts[1]) + float(parts[2]) == pytest.approx(-investors, abs=0.01)
 
 
 def test_policy_curves_and_heat_maps_put_each_mean_at_its_keys(grid):

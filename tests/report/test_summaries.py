@@ -44,7 +44,7 @@ def short(small):
 def test_the_trough_and_the_recovery_are_read_from_the_path(short, monkeypatch, gaps, expected):
     calm = short.counterfactuals.query("case == 'no-shock'")["output"].to_numpy()
     path = calm * (1 + np.array(gaps) / 100)
-    monkeypatch.setitem(short.tables, "aggregates", short.aggregates.assign(output=path))
+    monkeypatch.setitem(short.tables._tables, "aggregates", short.aggregates.assign(output=path))
     monkeypatch.setitem(short.headline["cases"]["no-shock"], "output_lost", (calm - path).sum())
     said = lines(short)
     assert all(words in said[topic] for topic, words in expected.items()), said
