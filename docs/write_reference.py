@@ -4,6 +4,7 @@ import importlib
 import inspect
 import itertools
 import json
+import runpy
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -121,7 +122,9 @@ def stress_options_page():
     return "\n".join(lines)
 
 
+_INTERFACE = runpy.run_path(str(Path(__file__).with_name("interface_pages.py")))
 PAGES = {"stress-options.md": stress_options_page, "keys.md": keys_page, "columns.md": columns_page}
+PAGES |= {"python.md": _INTERFACE["python_page"], "commands.md": lambda: _INTERFACE["commands_page"](table)}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

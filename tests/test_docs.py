@@ -59,3 +59,15 @@ def test_the_readme_lists_every_page():
 def test_reference_pages_are_current():
     for file, write in runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["PAGES"].items():
         assert (ROOT / "docs" / file).read_text("utf-8") == write(), "Run make docs."
+
+
+def test_the_reference_has_every_promised_flag_and_argument():
+    promised = (ROOT / "tests" / "compatibility" / "interface.txt").read_text()
+    commands, python = ((ROOT / "docs" / page).read_text("utf-8") for page in ("commands.md", "python.md"))
+    flags = re.findall(r"^command (\w+) (--\S+)$", promised, re.MULTILINE)
+    arguments = re.findall(r"^abmbank\.([a-z_]+)\((\w+)\)$", promised, re.MULTILINE)
+    assert min(len(flags), len(arguments)) > 50
+    for command, flag in flags:
+        assert flag in commands.split(f"\n## {command}\n")[1].split("\n## ")[0], command
+    for function, argument in arguments:
+        assert argument in python.split(f"\n### {function}\n\n")[1].split("\n\n")[0], function
