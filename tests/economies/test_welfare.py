@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import abmbank
 from abmbank import SolveError
 from abmbank.economies import buffer, get_economy, shortfall
 from abmbank.economies.buffer.equations import VARIABLES
@@ -15,7 +16,7 @@ from abmbank.economies.loading import load_scenario
 from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.welfare import ShortfallValuation
 from abmbank.economies.welfare import gains, logarithmic
-from abmbank.experiments.runs.playing import new_model
+from abmbank.experiments.runs.playing import new_model, reference_path
 
 # Stratified draws leave equal banks no luck in their sum, so these agents follow the paper's own path.
 BUFFER = {"economy": "buffer", "population": {"banks": 50, "households": 5, "bank_sigma": 0, "draws": "stratified"}}
@@ -105,3 +106,18 @@ def test_consumption_below_the_habit_has_no_welfare_and_says_why():
     valuation._states[2][1] *= 0.5
     with pytest.raises(SolveError, match=r"Welfare is not known.* less its habit is -.* in period 1,"):
         valuation.close()
+
+
+def test_shortfall_can_start_where_an_earlier_policy_rests():
+    old, keys = {"requirement": 0.08}, {"periods": 3, "policy.requirement": 0.12, "horizon": 60}
+    run = abmbank.run(SHORTFALL, set=keys | {"initial.policy": old})
+    assert run.aggregates["books_residual"].max() < 1e-9
+    # The same change, announced for so long that its end does not matter yet.
+    shock = {"start": 0, "length": 300, "set": {"requirement": 0.12}}
+    announced = reference_path(load_scenario(SHORTFALL, {"periods": 300, "shocks": [shock]}), 3).rows
+    for name in "output", "consumption", "capital_ratio":
+        assert run.reference[name].tolist() == pytest.approx([row[name] for row in announced], rel=1e-5)
+    same = continuum(periods=1, policy=old, initial={"policy": old}).close()
+    assert same == continuum(periods=1, policy=old).close()
+    with pytest.raises(abmbank.InputError, match=r"initial\.policy\.requirement"):
+        load_scenario(SHORTFALL, {"initial.policy.requirement": 0.99})

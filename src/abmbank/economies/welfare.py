@@ -5,7 +5,7 @@ docs/welfare.md gives the method. Each economy's `welfare.py` supplies its paper
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,7 +22,7 @@ OVERALL = "welfare_percent"
 MOST_PERIODS_AFTER = 10_000
 
 Welfare = dict[str, Any]
-"""A run's welfare as it is saved: its `tastes`, and for each of its `types` the fields of a `Lifetime`."""
+"""A run's welfare as it is saved: its `tastes`, its `start`, and for each of its `types` the fields of a `Lifetime`."""
 
 
 class Lifetime(NamedTuple):
@@ -44,9 +44,15 @@ class Lifetime(NamedTuple):
 
 
 class Valuation(ABC, Generic[M]):
-    """Follows a model from its start. Call `record` after each period, and `close` after the last."""
+    """Follows a model from its start. Call `record` after each period, and `close` after the last.
+
+    Attributes:
+        types: The paper's types of people.
+        start: The main stocks before the first period. Only between runs that share them is a transition counted.
+    """
 
     types: ClassVar[tuple[str, ...]]
+    start: list[float]
 
     def __init__(self, model: M) -> None:
         self.model = model
@@ -74,7 +80,7 @@ class Valuation(ABC, Generic[M]):
         except SolveError as error:
             raise SolveError(f"Welfare is not known, since it counts every period to come: {error}") from None
         types = {name: lifetime._asdict() for name, lifetime in zip(self.types, lifetimes, strict=True)}
-        return {"tastes": self.tastes(), "types": types}
+        return {"tastes": self.tastes(), "start": [float(stock) for stock in self.start], "types": types}
 
 
 def periods_after(beta: float, played: int, left: float) -> int:
@@ -112,6 +118,11 @@ def column(name: str) -> str:
     return f"welfare_{name}_percent"
 
 
+def labels(types: Iterable[str]) -> dict[str, str]:
+    """Return the words for each column of `gains`."""
+    return {OVERALL: "Welfare"} | {column(name): f"Welfare of {name}s" for name in types}
+
+
 def comparable(one: Welfare, other: Welfare) -> bool:
     """Say whether two runs have the same people with the same utility."""
     ours, theirs = one["tastes"], other["tastes"]
@@ -138,15 +149,22 @@ def _equivalent(utility: float, base: Lifetime) -> float:
     return math.expm1(math.log1p(power * gap) / power if power else gap)
 
 
-def same_start(scenarios: Iterable[Mapping[str, Any]]) -> bool:
-    """Say whether scenarios, given by all their keys, start from one state. Only then is the transition counted."""
-    first, *others = map(_start, scenarios)
-    return all(other == first for other in others)
+def method(runs: Sequence[Welfare], scenarios: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return what a reader must know of the gains over the first of these runs, given their scenarios' keys.
 
-
-def _start(keys: Mapping[str, Any]) -> object:
-    """An economy with `initial.policy` starts at rest. Any other starts from its table `initial` alone."""
-    initial = keys.get("initial", {})
-    if "policy" not in initial:
-        return initial
-    return initial | {"policy": initial["policy"] or keys["policy"]}, keys["parameters"], keys.get("resolution")
+    That is whether all start from one state, or else the keys of `initial.policy` that would help; each type's
+    share of the weight; and the share of it that falls after the last period.
+    """
+    lives = {name: Lifetime(**fields) for name, fields in runs[0]["types"].items()}
+    shares = {name: life.weight / sum(x.weight for x in lives.values()) for name, life in lives.items()}
+    first, advice = scenarios[0], None
+    if first["initial"].get("policy", False) is None and any(keys["policy"] != first["policy"] for keys in scenarios):
+        policy = first["policy"]
+        advice = {"requirement": policy["requirement"]} if policy["requirement"] else {}
+        advice |= {"rule": policy["rule"]} if policy["rule"] != "static" or not advice else {}
+    return {
+        "same_start": all(np.allclose(run["start"], runs[0]["start"], rtol=1e-9, atol=0) for run in runs),
+        "policy_to_start_from": advice,
+        "types": shares,
+        "afterwards": sum(shares[name] * life.afterwards for name, life in lives.items()),
+    }

@@ -21,7 +21,8 @@ class BufferValuation(Valuation[BufferModel]):
 
     def __init__(self, model: BufferModel) -> None:
         super().__init__(model)
-        self._states = [model._state.copy()]
+        self._states, start = [model._state.copy()], by_name(model._state)
+        self.start = [start.capital, start.deposits, start.consumption]
 
     def tastes(self) -> dict[str, float]:
         """Return the parameters of equation 14."""

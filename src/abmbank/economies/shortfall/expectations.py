@@ -10,7 +10,7 @@ from abmbank.economies.shortfall import checks
 from abmbank.economies.shortfall.equations import INNOVATIONS, VARIABLES, named
 from abmbank.economies.shortfall.parameters import PROCESSES
 from abmbank.economies.shortfall.rules import Terms
-from abmbank.economies.shortfall.scenario import ShortfallScenario
+from abmbank.economies.shortfall.scenario import Initial, ShortfallScenario
 from abmbank.economies.shortfall.steady_state import steady_state
 from abmbank.errors import SolveError
 from abmbank.population.draws import Streams
@@ -40,10 +40,12 @@ class Expectations:
         horizon = settings.horizon + max(announced, default=0)
         self._linear = solve_first_order(self.steady)
         self._solver = PerfectForesight(self._linear, horizon)
-        self._path, self._start = self._solver.at_rest(), self.steady.values.copy()
+        earlier = settings.initial.policy
+        before = self.steady if earlier is None else steady_state(settings.parameters, earlier)
+        self._path, self._start = self._solver.at_rest(), before.values.copy()
         if settings.initial.capital is not None:
             stocks = [VARIABLES.index(name) for name in _STOCKS]
-            self._start[stocks] *= settings.initial.capital / self.steady["capital"]
+            self._start[stocks] *= settings.initial.capital / before["capital"]
         self._inputs: dict[str, Floats] = {}
         self.last = self.now = named(self._start)
         self.p = SimpleNamespace(**self.steady.given)
@@ -59,7 +61,7 @@ class Expectations:
         self.p = SimpleNamespace(**self.steady.given | {name: path[0] for name, path in values.items()})
         # Taking large news in tenths picks the equilibrium that is connected to the one expected.
         news = any(shock.set or shock.impulse for shock in self._settings.shocks_in(period))
-        moved = period == 0 and self._settings.initial.capital is not None
+        moved = period == 0 and self._settings.initial != Initial()
         self._solve({}, step=0.1 if news or moved else 1.0)
 
     def revise(self, gaps: Mapping[str, float]) -> None:

@@ -59,6 +59,7 @@ class Initial(Section):
     capital: float | None = Field(
         None, gt=0, description="The capital stock, with banks' balance sheets in proportion."
     )
+    policy: Policy | None = Field(None, description="An earlier policy, in whose steady state the run starts.")
 
 
 class ShortfallScenario(RiskyScenario):
@@ -94,6 +95,11 @@ class ShortfallScenario(RiskyScenario):
     @model_validator(mode="after")
     def _check_every_period(self) -> Self:
         without_defaults(self.parameters, self.policy)
+        if self.initial.policy is not None:
+            try:
+                without_defaults(self.parameters, self.initial.policy)
+            except BadKey as error:
+                raise BadKey(f"initial.{error.key}", error.problem) from None
         for index, shock in enumerate(self.shocks):
             self._check_shock(shock, f"shocks.{index}")
         edges = {edge for shock in self.shocks for edge in (shock.start, shock.start + shock.length)}

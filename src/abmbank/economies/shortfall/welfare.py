@@ -23,7 +23,8 @@ class ShortfallValuation(Valuation[ShortfallModel]):
         super().__init__(model)
         self._expectations = model._expectations
         self._steady = self._expectations.steady
-        self._states = [self._variables()]
+        self._states, start = [self._variables()], self._expectations.now
+        self.start = [start.capital, start.deposits, start.consumption]
 
     def tastes(self) -> dict[str, float]:
         """Return the parameters of equation A.1."""
