@@ -1,6 +1,7 @@
 """The command `cascade`."""
 
 import io
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -19,8 +20,9 @@ def cascade(
     graphml: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the graph as GraphML.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
 ) -> None:
-    """Show who failed in which round, and why."""
+    """Show who failed on which day or in which round, and why."""
     from abmbank.experiments.cascade import choose_period, failure_periods, find_bank, rows_of_period, with_cascades
+    from abmbank.report.cascade.days import day_by_day, own_days
     from abmbank.report.cascade.text import explain, round_by_round
     from abmbank.report.page import check_tables
     from abmbank.report.parts.words import counted, listed, money
@@ -39,6 +41,10 @@ def cascade(
     when = f" in period {period}" * (result.kind == "run")
     if result.manifest.get("network", {}).get("estimated"):
         print(f"The network is an estimate ({result.manifest['network']['source']}), not data.")
+    for note in result.manifest.get("options", {}).get("notes", ()):
+        print(note)
+    if "days" in result.tables:
+        print(*day_by_day(rows_of_period(result.days, period)), sep="\n", end="\n\n")
     if name is None:
         print(
             f"{counted(len(defaults), 'bank')} failed{when}. Losses are as they stood when each failed.\n"
@@ -58,6 +64,8 @@ def cascade(
             equity = banks.loc[banks["bank"].isin([name]), ["equity_before", "equity_after"]].to_numpy()
             change = "".join(f" Its equity went from {money(old)} to {money(new)}." for old, new in equity)
             print(f"Bank {name} did not fail{when}.{change}")
+        if "days" in result.tables:
+            lines = chain(own_days(name, *(rows_of_period(t, period) for t in (result.banks, result.loans))), lines)
     for line in lines:
         print(line)
     if elsewhere:

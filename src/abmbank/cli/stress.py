@@ -34,7 +34,7 @@ def stress(
         Path | None,
         typer.Argument(
             metavar="TEST",
-            help="A TOML file of options, or an earlier result's folder. Flags override it.",
+            help="A TOML file of options, an earlier result's folder, or the example eba2016. Flags override it.",
             rich_help_panel=INPUT,
         ),
     ] = None,
@@ -48,12 +48,12 @@ def stress(
     given = {name: _keyword(OPTIONS[name], flags[name]) for name in typed}
     if given.keys() & {"banks", "loans"} if example else test is None and "banks" not in given:
         raise InputError("Give either --banks FILE, with --loans FILE if you have one, or --example, or a test's file.")
-    from abmbank.experiments.stress.filed import open_test
-    from abmbank.experiments.stress.stress import EXAMPLE, carry_out, name_of
+    from abmbank.experiments.stress.filed import BUNDLED, EXAMPLE, open_test
+    from abmbank.experiments.stress.stress import carry_out, name_of
     from abmbank.report.stress.summary import summarize_stress
     from abmbank.results.folder import new_folder
 
-    if example:
+    if example and str(test) not in BUNDLED:
         given |= {"banks": EXAMPLE / "banks.csv", "loans": EXAMPLE / "loans.csv"}
     opened = open_test(test, given)
     with new_folder(f"stress-{name_of(opened)}", opened.options.out) as folder:

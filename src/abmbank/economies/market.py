@@ -8,7 +8,7 @@ and the rest from the central bank, against its claims on firms. For any network
 All these debts pay one rate, so the network changes nothing until a bank fails.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 
 import numpy as np
 
@@ -85,11 +85,7 @@ class InterbankMarket:
         settings, size, loans = self._settings, self._network.size, len(self._network.lender)
         amount, collateral = np.empty((2, len(self._weight)))
         _size_loans(self._borrower, self._weight, self._secured, outflow, pledged, amount, collateral)
-        # One more column, of zeros, is the central bank's.
-        positions = np.zeros((6, size + 1))
-        cash, held, outside, claims, debt, central_debt = positions
-        _add_flows(self._links.lender, self._borrower, self._network.weight, outflow, cash)
-        _fund(assets, deposits, outflow, self._isolated, settings.share, positions)
+        cash, held, outside, claims, debt, central_debt = self._positions(assets, deposits, outflow)
         terms = Terms(
             alpha=recovery,
             impact=settings.impact,
@@ -116,6 +112,13 @@ class InterbankMarket:
             central_bank_loss=float(central_loss.sum()),
             liquidation=float((record["liquidation_cost"] + record["markdown"]).sum()),
         )
+
+    def _positions(self, assets: Floats, deposits: Floats, outflow: Floats) -> Floats:
+        """Return the rows that `_fund` fills in. One more column, of zeros, is the central bank's."""
+        positions = np.zeros((6, self._network.size + 1))
+        _add_flows(self._links.lender, self._borrower, self._network.weight, outflow, positions[0])
+        _fund(assets, deposits, outflow, self._isolated, self._settings.share, positions)
+        return positions
 
 
 @kernel
@@ -145,4 +148,6 @@ def _add_flows(lender: Ints, borrower: Ints, weight: Floats, outflow: Floats, in
 
 
 _PER_LOAN = ("lender", "borrower", "amount", "collateral", "paid", "loss")
-_PER_BANK = tuple(field.name for field in fields(Settlement) if field.name not in (*_PER_LOAN, "names", "types"))
+_PER_BANK = tuple(
+    field.name for field in fields(Settlement) if field.name not in _PER_LOAN and field.default is MISSING
+)

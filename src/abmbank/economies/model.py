@@ -144,8 +144,8 @@ class EconomyModel(ColumnModel, Generic[S]):
         except SolveError as error:
             self.running = False
             raise SolveError(f"No equilibrium in period {self.period}: {error}") from None
-        row["failed_alone"] = int(np.count_nonzero(settlement.default_round == 0))
-        row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round > 0))
+        row["failed_alone"] = int(np.count_nonzero(settlement.alone))
+        row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round >= 0)) - row["failed_alone"]
         self.aggregates = {"period": self.period} | {name: row[name] for name in self._columns}
         self.settlement = settlement
         for population in self.populations.values():

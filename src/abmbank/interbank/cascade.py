@@ -10,6 +10,7 @@ Cascade: TypeAlias = "nx.DiGraph[Any]"
 
 PARTS = ["type", "assets", "equity_before", "shock_loss", "fire_sale_loss", "interbank_loss"]
 """What a failed bank and a survivor both have."""
+_DEMANDS = {"withdrawals": "run", "margin_due": "margin calls", "loans_called": "loans called in"}
 
 
 def cascade_graph(defaults: pd.DataFrame, losses: pd.DataFrame, banks: pd.DataFrame | None = None) -> Cascade:
@@ -34,9 +35,12 @@ def _records(table: pd.DataFrame) -> list[tuple[Hashable, dict[Any, Any]]]:
 
 
 def sellers(graph: Cascade, bank: Hashable) -> list[Hashable]:
-    """Return the banks whose fire sales had hurt this one when it failed, the largest first."""
+    """Return the banks whose fire sales had hurt this one when it failed, the largest first.
+
+    After a spiral there are none to name, since banks that survive sell too.
+    """
     own = graph.nodes[bank]
-    if not own.get("fire_sale_loss", 0) > 0:
+    if "day" in own or not own.get("fire_sale_loss", 0) > 0:
         return []
     earlier = [other for other, data in graph.nodes(data=True) if 0 <= data["round"] < own["round"]]
     return sorted(earlier, key=lambda other: -graph.nodes[other]["assets"])
@@ -53,13 +57,23 @@ def causes(graph: Cascade, bank: Hashable) -> Cascade:
     return part
 
 
+def _origin(own: dict[str, Any], largest_loan_loss: float) -> str:
+    """Return what in a spiral did most to fail a bank, or "" if that is a loan, or its own shock alone."""
+    if own["cause"] == "illiquid":
+        return _DEMANDS[max(_DEMANDS, key=own.__getitem__)]
+    if own["cause"] == "forced" or own["fire_sale_loss"] <= largest_loan_loss:
+        return ""
+    return "fire sales"
+
+
 def main_chain(graph: Cascade, bank: Hashable) -> list[tuple[Hashable, str]]:
     """Follow the largest loss back from a bank to the first shock.
 
     Under DebtRank losses go round in loops. A way that ends in one, at a bank with no shock, is given up.
 
     Returns:
-        Each bank on the way, with what led to it: "shock" for the first, then "loan" or "fire sale".
+        Each bank on the way, with what led to it: "shock" for the first, then "loan" or "fire sale". After a spiral
+        the first may also have met a "run", "margin calls", "loans called in" or "fire sales".
     """
     chain: dict[Hashable, str] = {}
     seen = {bank}
@@ -67,6 +81,8 @@ def main_chain(graph: Cascade, bank: Hashable) -> list[tuple[Hashable, str]]:
         own = graph.nodes[bank]
         loans = {other: edge["loss"] for other, edge in graph.pred[bank].items() if other not in seen}
         largest = max(loans.values(), default=0.0)
+        if "day" in own and (origin := _origin(own, largest)):
+            return [(bank, origin), *reversed(chain.items())]
         sold = sellers(graph, bank) if own.get("fire_sale_loss", 0) > largest else []
         unhurt = own["round"] != 0 and own.get("shock_loss") == 0
         if chain and unhurt and not (loans or sold):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abmbank.arrays import Array, Floats, Ints, Table
+from abmbank.arrays import Array, Bools, Floats, Ints, Table
+from abmbank.interbank.spiral.record import Spiral
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Settlement:
         loss: What the lender had lost on the loan when it failed, or in the end if it survived.
         names: A name for each bank; row numbers if None.
         types: The type of each bank; "bank" if None.
+        spiral: The days before clearing, if banks reacted. A bank that was closed in them has round 0.
     """
 
     assets: Floats
@@ -57,11 +59,17 @@ class Settlement:
     loss: Floats
     names: Array | None = None
     types: Array | None = None
+    spiral: Spiral | None = None
+
+    @property
+    def alone(self) -> Bools:
+        """The banks that failed before any other bank had failed or reacted."""
+        return np.asarray((self.default_round if self.spiral is None else self.spiral.default_day) == 0)
 
     def banks(self) -> Table:
         """Return a row per bank."""
         size = len(self.assets)
-        return self._identify(np.arange(size)) | {
+        table = self._identify(np.arange(size)) | {
             "assets": self.assets,
             "cash": self.cash,
             "liabilities": self.outside,
@@ -76,6 +84,7 @@ class Settlement:
             "outside_loss": self.outside_loss,
             "liquidation_cost": self.liquidation_cost,
         }
+        return table if self.spiral is None else table | self.spiral.banks()
 
     def loans(self) -> Table:
         """Return a row per loan."""
@@ -85,14 +94,17 @@ class Settlement:
             "amount": self.amount,
             "collateral": self.collateral,
             "paid": self.paid,
-        }
+        } | ({} if self.spiral is None else {"repaid": self.spiral.repaid})
 
     def defaults(self) -> Table:
-        """Return a row per failed bank, by round: the nodes of the cascade."""
+        """Return a row per failed bank, by day and round: the nodes of the cascade."""
         rows = np.flatnonzero(self.default_round >= 0)
         rows = rows[np.argsort(self.default_round[rows], kind="stable")]
+        if self.spiral is not None:
+            days = self.spiral.default_day[rows]
+            rows = rows[np.argsort(np.where(days < 0, self.spiral.length, days), kind="stable")]
         lost = self.shock_loss[rows] + self.fire_sale_loss[rows] + self.interbank_loss[rows]
-        return self._identify(rows) | {
+        table = self._identify(rows) | {
             "round": self.default_round[rows],
             "assets": self.assets[rows],
             "equity_before": self.equity_before[rows],
@@ -103,6 +115,7 @@ class Settlement:
             "outside_loss": self.outside_loss[rows],
             "liquidation_cost": self.liquidation_cost[rows],
         }
+        return table if self.spiral is None else table | self.spiral.defaults(rows)
 
     def losses(self, survivors: bool = False) -> Table:
         """Return a row per loan on which a failed bank had lost when it failed: the edges of the cascade.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.errors import InputError
 from abmbank.interbank.clearing.engine import Books, Links
+from abmbank.interbank.spiral.positions import FIGURES, Portfolios, Positions
 
 MAX_BANKS = 5_000_000
 MAX_LOANS = 50_000_000
@@ -30,6 +32,8 @@ class BankingSystem:
         borrowing: Each bank's interbank liabilities.
         measures: Those of the columns `rwa`, `volatility` and `sigma_equity` that the input has, or what is wrong
             with them.
+        portfolios: What the assets consist of, and what can run; None if banks do not react.
+        more_tables: Which of "holdings" and "assets" were given.
     """
 
     names: Array
@@ -41,11 +45,23 @@ class BankingSystem:
     lending: Floats
     borrowing: Floats
     measures: dict[str, Floats | str] = field(default_factory=dict)
+    portfolios: Portfolios | None = None
+    more_tables: tuple[str, ...] = ()
 
     def with_loans(self, lender: Ints, borrower: Ints, amount: Floats) -> "BankingSystem":
         """Return the same banks with these unsecured loans."""
         books = replace(self.books, amount=amount, collateral=np.zeros(len(amount)))
         return replace(self, links=Links(len(self.names), lender, borrower), books=books)
+
+    @cached_property
+    def positions(self) -> Positions:
+        """The books as the spiral takes them."""
+        return Positions(self.links, self.books, self._portfolios)
+
+    @property
+    def _portfolios(self) -> Portfolios:
+        assert self.portfolios is not None
+        return self.portfolios
 
     def measure(self, name: str) -> Floats | None:
         """Return an optional column, if the input has it. Its faults are raised only now that it is needed."""
@@ -56,13 +72,19 @@ class BankingSystem:
 
     def as_tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         """Return, for each input table, a function that makes a clean one which is read as exactly this system."""
-        return {"banks": self._banks} | ({"loans": self._loans} if self.source in ("list", "matrix") else {})
+        makers = {"banks": self._banks, "loans": self._loans, "holdings": self._holdings, "assets": self._assets}
+        given = "banks", *["loans"] * (self.source in ("list", "matrix")), *self.more_tables
+        return {what: makers[what] for what in given}
 
     def _banks(self) -> pd.DataFrame:
         books = self.books
         table = {"bank": self.names, "assets": books.assets, "cash": books.cash, "liabilities": books.outside}
         table |= {"shock": self.shock} | ({} if self.types is None else {"type": self.types})
         table |= {name: column for name, column in self.measures.items() if not isinstance(column, str)}
+        if self.portfolios is not None:
+            table |= {
+                name: getattr(self.portfolios, name) for name in ("uninsured", "leverage_buffer", "leverage_target")
+            }
         if self.source == "totals":
             table |= {"interbank_assets": self.lending, "interbank_liabilities": self.borrowing}
         return pd.DataFrame(table)
@@ -70,7 +92,19 @@ class BankingSystem:
     def _loans(self) -> pd.DataFrame:
         names, links = pd.Series(self.names).array, self.links
         ends = {"lender": names[links.lender], "borrower": names[links.borrower]}
-        return pd.DataFrame(ends | {"amount": self.books.amount, "collateral": self.books.collateral})
+        table = pd.DataFrame(ends | {"amount": self.books.amount, "collateral": self.books.collateral})
+        if self.portfolios is not None and self.portfolios.pledged is not None:
+            table["asset"] = pd.Series(self.portfolios.assets.names).array[self.portfolios.pledged]
+        return table
+
+    def _holdings(self) -> pd.DataFrame:
+        given = self._portfolios
+        bank, asset = pd.Series(self.names).array[given.holder], pd.Series(given.assets.names).array[given.asset]
+        return pd.DataFrame({"bank": bank, "asset": asset, "amount": given.amount})
+
+    def _assets(self) -> pd.DataFrame:
+        assets = self._portfolios.assets
+        return pd.DataFrame({"asset": assets.names} | {name: getattr(assets, name) for name in FIGURES})
 
     @property
     def equity(self) -> Floats:

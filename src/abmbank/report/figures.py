@@ -14,13 +14,14 @@ from matplotlib.figure import Figure
 from abmbank.errors import InputError
 from abmbank.report import comparison, validation
 from abmbank.report.cascade import charts as cascade_charts
+from abmbank.report.cascade import spiral_chart
 from abmbank.report.cascade.data import Cascades
 from abmbank.report.page import check_tables
 from abmbank.report.parts.charts import Chart
 from abmbank.report.run import charts as run_charts
 from abmbank.report.run import page as run_page
 from abmbank.report.stress import charts as stress_charts
-from abmbank.report.stress import risk_charts
+from abmbank.report.stress import risk_charts, scan_chart
 from abmbank.report.sweep import charts as sweep_charts
 from abmbank.results.result import Result, read_result
 
@@ -35,6 +36,7 @@ __all__ = [
     "ensemble",
     "failures",
     "fans",
+    "haircut_scan",
     "heat_maps",
     "importance",
     "incidence",
@@ -44,6 +46,7 @@ __all__ = [
     "overlay",
     "paired_differences",
     "policy_curves",
+    "spiral",
     "stressed_losses",
     "tail_risk",
     "what_if",
@@ -87,6 +90,20 @@ def network(result: _Source, period: int | None = None) -> Figure:
     if result.kind == "stress":
         return cascade_charts.network(cascades[period], "", stress_charts.UNIT, result.headline["banks"]).figure()
     return run_page.network(result, cascades, period).figure()
+
+
+def spiral(result: _Source, period: int | None = None) -> Figure:
+    """Draw prices, sales, the central bank's lending and closures by day; in a run, by default in the worst period."""
+    result, _, period = _cascade(result, period)
+    when, unit = "", stress_charts.AMOUNT
+    if result.kind == "run":
+        when, unit = f" of {result.manifest['economy']['period_name']} {period}", run_page.UNIT
+    return _drawn(spiral_chart.spiral(result, period, when, unit), "a result in which banks react")
+
+
+def haircut_scan(stress: _Source) -> Figure:
+    """Draw failures, sales, and the central bank's lending and losses, against its haircut."""
+    return _drawn(scan_chart.haircut_scan(_open(stress, "stress")), "a stress test with haircut_scan")
 
 
 def incidence(run: _Source) -> Figure:

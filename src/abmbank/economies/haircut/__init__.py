@@ -49,6 +49,8 @@ _SERIES = COMMON_SERIES | {
     "leverage": Series("Bank leverage", "loans over equity"),
     "taxes": Series("Taxes on workers", "goods per period"),
     "central_bank_loss": Series("Central bank's losses", "goods per period"),
+    "failed_illiquid": Series("Banks that fail for want of cash", "banks"),
+    "emergency_lending": Series("Lent by the central bank during a spiral", "goods per period"),
     "forced_loss": Series("Output destroyed by forced failures", "goods per period"),
     "investment": Series("Gross investment", "goods per period"),
     "household_consumption": Series("Households' consumption", "goods per period"),

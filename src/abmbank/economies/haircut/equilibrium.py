@@ -134,6 +134,8 @@ def equilibrium(
             "taxes": taxes,
             "central_bank_loss": 0.0,
             "forced_loss": 0.0,
+            "failed_illiquid": 0,
+            "emergency_lending": 0.0,
             "books_residual": abs(output - sum(consumed.values()) - investment) / output,
             "household_capital": household_capital,
             "investor_capital": investor_capital,

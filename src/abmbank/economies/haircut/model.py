@@ -23,6 +23,7 @@ from abmbank.economies.haircut.markets import Prices, clear_markets, price_colum
 from abmbank.economies.haircut.ownership import bank_capital, draw_stakes, investor_returns
 from abmbank.economies.haircut.people import People
 from abmbank.economies.haircut.scenario import HaircutScenario
+from abmbank.economies.haircut.spiral import SpiralMarket
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError
@@ -85,7 +86,8 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         self.central_bank = add("central_bank", CentralBank, 1)[0]
         self.government = add("government", Government, 1)[0]
 
-        self._market = InterbankMarket(self.settings.interbank, self.layout)
+        market, keys = (self.settings.interbank, self.layout), self.settings.spiral
+        self._market = SpiralMarket(*market, keys) if keys and keys.reactions.any else InterbankMarket(*market)
         self._people = People(self, self.households, self.investors, self.workers)
         self._stakes = None
         if counts.holdings != "all":
@@ -179,20 +181,18 @@ class HaircutModel(EconomyModel[HaircutScenario]):
 
     def _settle(self, lending: _Lending) -> Settled:
         """Clear the banks' debts, and write their books."""
-        p, prices, leverage = self.conditions.known, lending.prices, lending.leverage
+        p, after, prices, leverage = self.conditions.known, self.conditions.realized, lending.prices, lending.leverage
         equity = prices.rental_rate * lending.capital
         loans, output = leverage * equity, self.loan_firms["output"].copy()
         due = p.policy_rate * (loans - equity)
         # A bank at its limit has pledged all its loans.
         pledged = np.minimum(lending.gamma * (1 - 1 / leverage) / prices.capacity, 1.0)
-        settled = self._market.settle(
-            expected=p.a_mean * prices.loan_unit * leverage * lending.capital,
-            assets=output,
-            deposits=due,
-            outflow=lending.gamma * due,
-            pledged=pledged * output,
-            recovery=1 - self.conditions.realized.default_cost,
-        )
+        expected, recovery = p.a_mean * prices.loan_unit * leverage * lending.capital, 1 - after.default_cost
+        positions = {"expected": expected, "assets": output, "deposits": due, "outflow": lending.gamma * due}
+        if isinstance(self._market, SpiralMarket):
+            settled = self._market.react(**positions, haircut=self.central_bank.haircut, recovery=recovery)
+        else:
+            settled = self._market.settle(**positions, pledged=pledged * output, recovery=recovery)
         record, secured = settled.settlement, self.settings.interbank.secured
         unsecured = (1 - secured) * settled.debt / np.maximum(settled.debt + settled.central_bank_debt, 1e-300)
         self.banks.store(
@@ -205,7 +205,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             interbank_debt=settled.debt / p.policy_rate,
             central_bank_debt=settled.central_bank_debt / p.policy_rate,
             collateral=pledged * (1 - unsecured) * loans,
-            payout=np.maximum(record.equity_after, 0.0),
+            payout=np.maximum(record.equity_after - record.liquidation_cost, 0.0),
             default_round=record.default_round,
         )
         self.central_bank.loss = settled.central_bank_loss
@@ -241,6 +241,14 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         gap = max(gap, abs(row["output"] - spent["consumption"] - spent["investment"]))
         return spent | {"books_residual": gap / row["output"]}
 
+    def _report_days(self, settlement: Settlement) -> Row:
+        if (days := settlement.spiral) is None:
+            return {"failed_illiquid": 0, "emergency_lending": 0.0}
+        if not days.settled:
+            self.warn_once("days", f"the spiral had not settled after {days.length:,} days. Raise spiral.days.")
+        totals = days.totals()
+        return {"failed_illiquid": totals["illiquid"], "emergency_lending": totals["central_bank_lent"]}
+
     def _report(self, lending: _Lending, settled: Settled) -> tuple[Row, float]:
         """Add up the firms' and banks' books. Also return the largest gap between them and everybody else's."""
         p, prices, banks = self.conditions.known, lending.prices, self.banks
@@ -266,7 +274,8 @@ class HaircutModel(EconomyModel[HaircutScenario]):
                 f"at a haircut of {self.central_bank.haircut:.2%}, {deviating:.0%} of banks would earn more with no "
                 "leverage (Lemma 3), yet lend up to their limit (Lemma 6). See deviating_share in the aggregates.",
             )
-        row = price_columns(p, prices) | {
+        row = price_columns(p, prices) | self._report_days(settled.settlement)
+        row |= {
             "output": float(self.bond_firms["output"].sum() + self.loan_firms["output"].sum()) - settled.liquidation,
             "liquidation_cost": settled.liquidation,
             "credit": sector.loans,

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from abmbank.economies.haircut.calibration import calibrate
 from abmbank.economies.haircut.equilibrium import RuleName
 from abmbank.economies.haircut.parameters import Capital, Parameters
+from abmbank.economies.haircut.spiral import SpiralKeys
 from abmbank.errors import suggestion
 from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import MAX_AGENTS, Count, Population, Scenario, Section, Share, Sigma
@@ -108,6 +109,7 @@ class HaircutScenario(Scenario):
     population: HaircutPopulation = HaircutPopulation()
     policy: Policy = Policy()
     markov: Markov | None = None
+    spiral: SpiralKeys | None = None
 
     @classmethod
     def calibrated(cls, calibration: str) -> Mapping[str, Mapping[str, Any]]:
@@ -119,6 +121,23 @@ class HaircutScenario(Scenario):
     def has_aggregate_draws(self) -> bool:
         """Whether the reference depends on the seed."""
         return self.markov is not None
+
+    def counterfactuals(self) -> dict[str, Self]:
+        """With a spiral, compare with none and with no emergency lending. A guarantee would rule the spiral out."""
+        cases = super().counterfactuals()
+        if self.spiral is not None and self.spiral.reactions.any:
+            del cases["guaranteed"]
+            cases["no-spiral"] = self.model_copy(update={"spiral": None})
+            if self.spiral.central_bank_haircut != 1:
+                closed = self.spiral.model_copy(update={"central_bank_haircut": 1.0})
+                cases["no-emergency-lending"] = self.model_copy(update={"spiral": closed})
+        return cases
+
+    @model_validator(mode="after")
+    def _check_spiral(self) -> Self:
+        if self.spiral is not None and self.spiral.reactions.any and self.interbank.guaranteed:
+            raise BadKey("spiral", "needs lenders who bear their losses. Set interbank.guaranteed = false.")
+        return self
 
     @model_validator(mode="after")
     def _check_every_period(self) -> Self:

@@ -94,6 +94,8 @@ class Recorder:
         self._snapshots: dict[int, _Snapshot] = {}
         self._defaults: list[Table] = []
         self._losses: list[Table] = []
+        self._days: list[Table] = []
+        self._prices: list[Table] = []
         self._distributions: list[Row] = []
         self._latest: tuple[int, Settlement] | None = None
 
@@ -107,6 +109,9 @@ class Recorder:
         ]
         self._defaults.append(_dated(period, defaults))
         self._losses.append(_dated(period, settlement.losses()))
+        if settlement.spiral is not None:
+            self._days.append(_dated(period, settlement.spiral.days()))
+            self._prices.append(_dated(period, settlement.spiral.prices()))
         spare: dict[str, Table] = {}
         if len(defaults["bank"]) > self._most_failures:
             if self.worst_period is not None and self.worst_period not in self._asked:
@@ -138,6 +143,8 @@ class Recorder:
             "banks.parquet": _stack([_dated(period, kept.settlement.banks()) for period, kept in snapshots]),
             "loans.parquet": _stack([_dated(period, kept.settlement.loans()) for period, kept in snapshots]),
         }
+        if self._days:
+            tables |= {"days.csv": _stack(self._days), "prices.csv": _stack(self._prices)}
         for period, kept in snapshots:
             for name, columns in kept.agents.items():
                 tables[f"agents-{name}-{period}.parquet"] = pd.DataFrame(columns, copy=False)

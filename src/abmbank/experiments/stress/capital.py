@@ -13,7 +13,8 @@ from abmbank.interbank.system import BankingSystem
 def capital(system: BankingSystem, settlement: Settlement, minimum: float) -> tuple[dict[str, Any], Table]:
     """Return the entries in the headline, and each bank's `capital_ratio` and `capital_shortfall`."""
     rwa, debts = system.measure("rwa"), system.books.outside + system.borrowing
-    ratio, lacking = _against(minimum, settlement.equity_after, debts, rwa)
+    left = debts if settlement.spiral is None else settlement.spiral.debts
+    ratio, lacking = _against(minimum, settlement.equity_after, left, rwa)
     before = _against(minimum, settlement.equity_before, debts, rwa)[1]
     headline = {
         "below_minimum": int((lacking > 0).sum()),

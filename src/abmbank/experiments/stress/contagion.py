@@ -1,6 +1,6 @@
 """One stress test: a shock, a rule for spreading it, and the totals that describe the outcome."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from abmbank.interbank.clearing.engine import Terms, clear
 from abmbank.interbank.debtrank import debtrank
 from abmbank.interbank.reading.loans import nearest_bank
 from abmbank.interbank.settlement import Settlement
+from abmbank.interbank.spiral.reactions import Reactions
 from abmbank.interbank.system import BankingSystem
 from abmbank.spreadsheets.columns import shown, warn
 
@@ -27,6 +28,8 @@ class Stress:
         fail_loss: The least share of its assets that such a bank loses.
         rescue: Banks that pay in full whatever they lose.
         factor: Multiplies what is left of each bank's assets: one random draw, or a row for each of several.
+        reactions: How banks react before clearing, or None if they do not.
+        unsettled: For each spiral played, by this stress or a copy of it, whether its days ran out.
     """
 
     rule: str
@@ -36,6 +39,8 @@ class Stress:
     fail_loss: float
     rescue: Bools
     factor: Floats | None = None
+    reactions: Reactions | None = None
+    unsettled: list[bool] = field(default_factory=list)
 
     @property
     def total_shock(self) -> Floats:
@@ -61,6 +66,11 @@ class Stress:
             settlement = debtrank(system.links, system.books, self.total_shock, self.fail, self.rescue)
         elif self.rule in EX_ANTE:
             settlement = self.revalue(system)[0]
+        elif self.reactions is not None:
+            from abmbank.interbank.spiral.engine import spiral
+
+            settlement = spiral(system.positions, self.reactions, self.terms, self.total_shock, self.fail)
+            self.unsettled.append(not (settlement.spiral and settlement.spiral.settled))
         else:
             settlement = clear(system.links, system.books, self.terms, self.total_shock, self.fail, self.rescue)
         return replace(settlement, names=system.names, types=system.types)
@@ -76,6 +86,7 @@ def stress_on(system: BankingSystem, options: Options) -> Stress:
         warn(f"The rule {options.rule} ignores collateral.")
     if options.fail_loss != 1 and not (failing or options.importance):
         warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
+    _mention_idle_switches(system, options)
     terms = Terms(options.alpha, options.beta, options.impact, options.senior, options.mark)
     if options.rule in ("furfine", *EX_ANTE):
         terms = Terms(secured=0.0, recovery=options.recovery or 0.0)
@@ -83,7 +94,22 @@ def stress_on(system: BankingSystem, options: Options) -> Stress:
     fail = nobody.copy()
     fail[rows_of("fail", failing, system.names)] = True
     shock = np.where(np.isnan(own), options.common_shock or 0.0, own)
-    return Stress(options.rule, terms, shock, fail, options.fail_loss, nobody)
+    return Stress(options.rule, terms, shock, fail, options.fail_loss, nobody, reactions=options.reactions)
+
+
+def _mention_idle_switches(system: BankingSystem, options: Options) -> None:
+    """Warn of a switch on which the tables give nothing to act, since the result would look as if it had held."""
+    if (given := system.portfolios) is None:
+        return
+    if options.runs and not given.uninsured.any():
+        warn("No debt can run, so runs plays no part. Give the banks a column 'uninsured'.")
+    if options.margin_calls and not system.books.collateral.any():
+        warn("No loan has collateral, so margin_calls plays no part.")
+    if options.deleverage and np.isnan(given.assets.impact).all():
+        warn("No asset has an impact, so none can be sold, and banks deleverage with their cash alone.")
+    lends = options.central_bank_haircut is not None or options.haircut_scan
+    if not lends and (given.assets.central_bank_haircut < 1).any():
+        warn("Some assets have a central_bank_haircut, but the central bank lends only with --central-bank-haircut.")
 
 
 def rows_of(option: str, wanted: list[str], names: Array) -> list[int]:
@@ -110,11 +136,11 @@ def owners_loss(before: Floats, after: Floats, failed: Bools, cost: Floats) -> F
 
 def summarize(settlement: Settlement) -> dict[str, float]:
     """Return the totals of an outcome. Owners and outside creditors bear the shock, markdown and costs."""
-    rounds = settlement.default_round
+    rounds, alone = settlement.default_round, settlement.alone
     return {
         "failed": int((rounds >= 0).sum()),
-        "failed_alone": int((rounds == 0).sum()),
-        "failed_by_contagion": int((rounds > 0).sum()),
+        "failed_alone": int(alone.sum()),
+        "failed_by_contagion": int(((rounds >= 0) & ~alone).sum()),
         "last_round": int(rounds.max()),
         "unpaid": float((settlement.amount - settlement.paid).sum()),
         "shock_loss": float(settlement.shock_loss.sum()),
@@ -122,4 +148,4 @@ def summarize(settlement: Settlement) -> dict[str, float]:
         "liquidation_cost": float(settlement.liquidation_cost.sum()),
         "shareholder_loss": float(shareholder_loss(settlement).sum()),
         "outside_loss": float(settlement.outside_loss.sum()),
-    }
+    } | ({} if settlement.spiral is None else settlement.spiral.totals())

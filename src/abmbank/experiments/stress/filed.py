@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,10 @@ from abmbank.scenario.files import read_toml
 TESTED = "tested-"
 """What the names of a result's tables start with if they hold its input, as it was understood."""
 
+EXAMPLE = Path(str(files("abmbank.interbank") / "example"))
+BUNDLED = {"eba2016": EXAMPLE / "eba2016" / "eba2016.toml"}
+"""The tests that can be given by name."""
+
 
 class Test(NamedTuple):
     """Checked options, with the name of the file or result that they came from, and that result if it is repeated."""
@@ -31,15 +36,22 @@ def is_filed(source: object) -> bool:
     """Tell a test's file or a result's folder from a table of banks."""
     if not isinstance(source, str | PathLike):
         return False
-    path = user_path(source)
+    path = _located(source)
     return path.suffix.lower() == ".toml" or path.name == MANIFEST or os.path.isfile(path / MANIFEST)  # noqa: PTH113 - it never raises
+
+
+def _located(source: str | PathLike[str]) -> Path:
+    """A bundled test's name gives way to a user's file or result, but not to a folder that is neither."""
+    path = user_path(source)
+    own = os.path.isfile(path) or os.path.isfile(path / MANIFEST)  # noqa: PTH113 - it never raises
+    return path if own else BUNDLED.get(str(path), path)
 
 
 def open_test(source: str | PathLike[str] | None, given: Mapping[str, Any]) -> Test:
     """Return the test in a file or a result's folder, if there is one, with the given keywords in place of its own."""
     if source is None:
         return Test(Options(**given))
-    path, earlier = user_path(source), None
+    path, earlier = _located(source), None
     if path.name == MANIFEST or path.is_dir():
         earlier = read_result(path)
         keys, name = _saved_keys(earlier, given), earlier.manifest["name"]

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from abmbank.arguments import check_choice, check_kind, check_share, user_path
+from abmbank.arguments import check_choice, check_kind, check_number, check_share, user_path
 from abmbank.errors import InputError, suggestion
 from abmbank.experiments.stress.keywords import Kind
 
@@ -45,6 +45,17 @@ def _share_of_banks(name: str, given: object) -> float:
     return share
 
 
+def _step(name: str, given: object) -> float:
+    return check_share(name, check_number(name, given, least=0.001))
+
+
+def _sentences(name: str, given: Any) -> list[str]:
+    sentences = list(given) if isinstance(given, list | tuple) else [given]
+    for sentence in sentences:
+        check_kind(name, sentence, str, "text, or a list of sentences")
+    return sentences
+
+
 def _decimal(name: str, given: object) -> str:
     return given if isinstance(given, str) and given in DECIMAL_MARKS else check_choice(name, given, ("point", "comma"))
 
@@ -56,10 +67,12 @@ def _encoding(name: str, given: object) -> object:
 
 def _headers(name: str, given: Any) -> dict[str, str]:
     from abmbank.interbank.reading.banks import BANK_COLUMNS
+    from abmbank.interbank.reading.holdings import MORE_BANK_COLUMNS, MORE_LOAN_COLUMNS
     from abmbank.interbank.reading.loans import LOAN_COLUMNS
 
     check_kind(name, given, Mapping, 'a dictionary, such as {"equity": "CET1"}')
-    headers, known = {str(column): str(header) for column, header in given.items()}, [*BANK_COLUMNS, *LOAN_COLUMNS]
+    headers = {str(column): str(header) for column, header in given.items()}
+    known = [*BANK_COLUMNS, *LOAN_COLUMNS, *MORE_BANK_COLUMNS, *MORE_LOAN_COLUMNS]
     for column in (column for column in headers if column not in known):
         raise InputError(f"Unknown column '{column}'.{suggestion(column, known)} Known: {', '.join(known)}.")
     return headers
@@ -75,6 +88,8 @@ FOLDER = Kind(lambda name, given: user_path(given, name), Path, "DIR")
 BANKS = Kind(lambda _, given: bank_names(given), list, "BANK")
 SHOCK = Kind(_shock, float, "X")
 SHARE_OF_BANKS = Kind(_share_of_banks, float, "SHARE")
+STEP = Kind(_step, float, "STEP")
+SENTENCES = Kind(_sentences, list, "TEXT")
 DECIMAL = Kind(_decimal, str, "MARK")
 ENCODING = Kind(_encoding, str, "NAME")
 HEADERS = Kind(_headers, dict, "NAME=HEADER", "needs your file's header as well, as in --column equity=CET1.")

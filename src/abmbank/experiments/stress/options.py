@@ -6,9 +6,11 @@ docs/stress-options.md all come from its declaration here. Nothing heavy is impo
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from operator import attrgetter
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any
 
+from abmbank.errors import InputError
 from abmbank.experiments.stress import kinds
 from abmbank.experiments.stress.keywords import (
     SHARE,
@@ -22,6 +24,7 @@ from abmbank.experiments.stress.keywords import (
     declared,
     number,
 )
+from abmbank.interbank.spiral.reactions import MAX_DAYS, MEANINGS, SWITCH_OF, Reactions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,10 +41,12 @@ MAX_DRAWS = 5_000_000
 INPUT = "Input"
 SHOCK = "The shock"
 CONTAGION = "How losses spread"
+SPIRAL = "Banks that react"
 QUESTIONS = "Questions"
 RANDOM = "Random shocks"
 ESTIMATES = "With only interbank totals"
 READING = "Reading files"
+NOTES = "Notes"
 OUTPUT = "Output"
 
 
@@ -56,6 +61,23 @@ def _sparse(refusal: str) -> Needs:
 
 _CLEARING = _rule("clearing")
 _DRAWS = Needs(lambda options: options.draws, "{name} plays a part only in random shocks. Add --draws, such as 10000.")
+
+
+_SPIRAL = Needs(
+    lambda options: options.reactions, "{name} plays a part only if banks react. Add a switch, such as --runs."
+)
+_CASH_NEEDED = Needs(
+    lambda options: options.runs or options.margin_calls or options.hoarding,
+    "{name} plays no part while no bank needs cash. Add --runs, --margin-calls or --hoarding.",
+)
+
+
+def _reaction(name: str, kind: Kind) -> Option:
+    needs = _SPIRAL if name == "days" else _CLEARING
+    if switch := SWITCH_OF.get(name):
+        refusal = f"{name} plays no part without its switch. Add --{switch.replace('_', '-')}, or leave it out."
+        needs = Needs(attrgetter(switch), refusal)
+    return Option(SPIRAL, kind, MEANINGS[name], needs=needs)
 
 
 @dataclass(eq=False)
@@ -84,6 +106,14 @@ class Options:
         ),
     ] = None
     _: KW_ONLY
+    holdings: Annotated[
+        "Source | None",
+        Option(INPUT, kinds.TABLE, "What banks hold: bank, asset and amount, or a column per asset.", needs=_CLEARING),
+    ] = None
+    assets: Annotated[
+        "Source | None",
+        Option(INPUT, kinds.TABLE, "Each asset's shock, price impact and haircuts.", needs=_CLEARING),
+    ] = None
 
     shock: Annotated[
         "float | Mapping[Any, float] | pd.Series[float] | None",
@@ -139,6 +169,22 @@ class Options:
         ),
     ] = None
 
+    deleverage: Annotated[bool, _reaction("deleverage", SWITCH)] = Reactions.deleverage
+    leverage_buffer: Annotated[float, _reaction("leverage_buffer", SHARE)] = Reactions.leverage_buffer
+    leverage_target: Annotated[float, _reaction("leverage_target", SHARE)] = Reactions.leverage_target
+    margin_calls: Annotated[bool, _reaction("margin_calls", SWITCH)] = Reactions.margin_calls
+    haircut_slope: Annotated[float, _reaction("haircut_slope", number(0))] = Reactions.haircut_slope
+    hoarding: Annotated[bool, _reaction("hoarding", SWITCH)] = Reactions.hoarding
+    hoard_share: Annotated[float, _reaction("hoard_share", SHARE)] = Reactions.hoard_share
+    runs: Annotated[bool, _reaction("runs", SWITCH)] = Reactions.runs
+    run_share: Annotated[float, _reaction("run_share", SHARE)] = Reactions.run_share
+    run_threshold: Annotated[float, _reaction("run_threshold", SHARE)] = Reactions.run_threshold
+    central_bank_haircut: Annotated[float | None, _reaction("central_bank_haircut", SHARE)] = (
+        Reactions.central_bank_haircut
+    )
+    leverage_floor: Annotated[float, _reaction("leverage_floor", SHARE)] = Reactions.leverage_floor
+    days: Annotated[int, _reaction("days", count(1, MAX_DAYS))] = Reactions.days
+
     importance: Annotated[bool, Option(QUESTIONS, SWITCH, "Fail each bank in turn, and rank them.")] = False
     reverse: Annotated[
         float | None,
@@ -154,6 +200,15 @@ class Options:
         ),
     ] = ()
     no_collateral: Annotated[bool, Option(QUESTIONS, SWITCH, "Compare with unsecured loans.", needs=_CLEARING)] = False
+    haircut_scan: Annotated[
+        float | None,
+        Option(
+            QUESTIONS,
+            kinds.STEP,
+            "Try the central bank's haircut from 0 to 1 in these steps, such as 0.05.",
+            needs=_CASH_NEEDED,
+        ),
+    ] = None
     minimum: Annotated[
         float | None, Option(QUESTIONS, SHARE, "Find what each bank lacks to reach this capital ratio, such as 0.03.")
     ] = None
@@ -216,6 +271,17 @@ class Options:
         ),
     ] = None
 
+    notes: Annotated[
+        str | Iterable[str],
+        Option(
+            NOTES,
+            kinds.SENTENCES,
+            "A sentence for every output to repeat, such as a source or an assumption. Repeat for more.",
+            "Sentences for every output to repeat, such as sources and assumptions.",
+            flag="--note",
+        ),
+    ] = ()
+
     out: Annotated[
         str | PathLike[str] | None,
         Option(
@@ -235,6 +301,21 @@ class Options:
 
     def __post_init__(self) -> None:
         check_all(self)
+        if self.leverage_buffer > self.leverage_target:
+            buffer, target = self.leverage_buffer, self.leverage_target
+            raise InputError(f"leverage_buffer is {buffer:g}, above leverage_target, {target:g}. Lower the buffer.")
+        for name in ("reverse", "rescue", "no_collateral", "draws") if self.reactions else ():
+            if getattr(self, name):
+                raise InputError(
+                    f"{name} cannot be asked of banks that react. Leave it out, or leave out the spiral's switches, "
+                    "its floor, and the tables of holdings and assets."
+                )
+
+    @property
+    def reactions(self) -> Reactions | None:
+        """How banks react, or None if there is no spiral."""
+        reactions = Reactions(**self.about(SPIRAL))
+        return reactions if reactions.any or self.holdings is not None or self.assets is not None else None
 
     @property
     def common_shock(self) -> float | None:
@@ -252,7 +333,8 @@ class Options:
 
     def record(self) -> dict[str, Any]:
         """Return what a manifest keeps: the options that decide the numbers."""
-        values = self.about(*{entry.option.topic for entry in OPTIONS.values()} - {INPUT, OUTPUT})
+        unused = {INPUT, OUTPUT, *[SPIRAL] * (self.reactions is None), *[NOTES] * (not self.notes)}
+        values = self.about(*{entry.option.topic for entry in OPTIONS.values()} - unused)
         shock = {"shock": self.common_shock, "shocks": self.own_shocks}
         return shock | values | shock | {"columns": self.columns or {}}
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from importlib.resources import files
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ import pandas as pd
 from abmbank.arguments import check_choice, check_number
 from abmbank.errors import InputError, ModelWarning
 from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
-from abmbank.experiments.stress.filed import TESTED, Test, is_filed, open_test
+from abmbank.experiments.stress.filed import EXAMPLE, TESTED, Test, is_filed, open_test
 from abmbank.experiments.stress.keywords import keywords_of
 from abmbank.experiments.stress.kinds import DECIMAL_MARKS
 from abmbank.experiments.stress.options import DEGREE, INPUT, METHODS, OPTIONS, READING, Options
 from abmbank.experiments.stress.tables import Study
+from abmbank.interbank.reading.holdings import with_portfolios
 from abmbank.interbank.reading.sources import Source
 from abmbank.interbank.reading.system import read_system, read_totals
 from abmbank.interbank.reconstruction import Totals
@@ -29,8 +30,6 @@ from abmbank.results.result import Result, new_manifest
 from abmbank.spreadsheets.columns import warn
 from abmbank.spreadsheets.sheets import Reading
 from abmbank.threads import use_threads
-
-EXAMPLE = Path(str(files("abmbank.interbank") / "example"))
 
 
 def example_system() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -77,8 +76,10 @@ def carry_out(test: Test) -> Result:
         warnings=noted,
     )
     tested = {f"{TESTED}{what}.parquet": table for what, table in system.as_tables().items()}
-    templates = {f"input-{path.name}": path for path in paths.values() if path.parent == EXAMPLE}
-    result = ShownResult(manifest, tables | tested, templates)
+    attached: dict[str, bytes | Path] = {f"input-{p.name}": p for p in paths.values() if EXAMPLE in p.parents}
+    if options.notes:
+        attached["notes.txt"] = "".join(f"{note}\n" for note in options.notes).encode(errors="replace")
+    result = ShownResult(manifest, tables | tested, attached)
     if options.out is not None:
         save_work(result, options.out, report=options.report, force=options.force)
     return result
@@ -95,14 +96,17 @@ def name_of(test: Test) -> str:
 def _read(test: Test, paths: Mapping[str, Path]) -> tuple[BankingSystem, dict[str, Any]]:
     """Return the system, and what the manifest says of its origin. A repeat says what the first test said."""
     options, record = test.options, test.options.record()
+    more = None
+    if options.reactions is not None:
+        more = partial(with_portfolios, holdings=options.holdings, assets=options.assets, reactions=options.reactions)
     if test.repeats is None or "reading" not in (first := test.repeats.manifest):
         with noted_warnings() as noted:
-            system = read_system(options.banks, options.loans, _reading(options))
+            system = read_system(options.banks, options.loans, _reading(options), more)
         inputs = {what: path.name for what, path in paths.items()}
         return system, {"inputs": inputs, "options": record, "reading": {"warnings": noted}}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        system = read_system(options.banks, options.loans, Reading())
+        system = read_system(options.banks, options.loans, Reading(), more)
     for message in first["reading"]["warnings"]:
         warn(message)
     if first["network"]["source"] == "matrix":

@@ -10,7 +10,7 @@ import pandas as pd
 
 from abmbank.arrays import Array, Table
 from abmbank.errors import InputError
-from abmbank.experiments.stress import questions
+from abmbank.experiments.stress import questions, scan
 from abmbank.experiments.stress.capital import capital
 from abmbank.experiments.stress.contagion import Stress, rows_of, shareholder_loss, stress_on, summarize
 from abmbank.experiments.stress.options import EX_ANTE, Options
@@ -19,6 +19,7 @@ from abmbank.interbank.reconstruction import Totals
 from abmbank.interbank.settlement import Settlement
 from abmbank.interbank.system import BankingSystem
 from abmbank.progress import task
+from abmbank.spreadsheets.columns import warn
 
 NETWORKS = 100
 """The size of an ensemble, unless the user gives another."""
@@ -47,10 +48,15 @@ class Study:
         size = len(system.names)
         clearings = self.count * (1 + size * options.importance + 36 * bool(options.reverse) + len(self.rescued))
         clearings += options.draws or 0
+        clearings += self.count * len(scan.haircuts(options.haircut_scan)) if options.haircut_scan else 0
+        if system.portfolios is not None:
+            clearings, loans = clearings * options.days, loans + len(system.portfolios.amount)
         if clearings * (size + loans) > MAX_WORK:
             raise InputError(
                 f"This would clear {size:,} banks and {loans:,} loans {clearings:,} times; the limit on clearings "
                 f"times (banks + loans) is {MAX_WORK:,}. Use fewer networks or draws, or leave out --importance."
+                + " A day of a spiral counts as a clearing, and a holding as a loan."
+                * bool(options.reactions)
             )
         # With no shock of its own, a reverse stress test shows the cascade at the shock that it finds.
         unshocked = options.common_shock is None and not options.own_shocks and np.isnan(system.shock).all()
@@ -80,7 +86,7 @@ class Study:
         headline: dict[str, Any] = {}
         tables: dict[str, pd.DataFrame] = {}
         ensemble: list[dict[str, float]] = []
-        outcomes, ranking, cases = _Mean(), _Mean(), _Mean()
+        outcomes, ranking, cases, scans = _Mean(), _Mean(), _Mean(), _Mean()
         for system in self._networks():
             stress, row = self.stress, {}
             if options.reverse:
@@ -102,6 +108,8 @@ class Study:
             if options.importance:
                 with task("Failing each bank", len(names)) as advance:
                     ranking.add(questions.importance(system, self.stress, advance))
+            if options.haircut_scan:
+                scans.add(scan.scan(system, stress, options.haircut_scan))
             if self.rescued or options.no_collateral:
                 totals, by_bank = _compare(system, stress, self.rescued, options.no_collateral)
                 cases.add({str(name): column.to_numpy() for name, column in totals.items()})
@@ -118,6 +126,12 @@ class Study:
             }
         if options.importance:
             tables["importance.csv"] = _rank(names, ranking.result())
+        if options.haircut_scan:
+            grid = pd.DataFrame({"haircut": np.array(scan.haircuts(options.haircut_scan), float)} | scans.result())
+            tables["haircut_scan.csv"] = grid.assign(settled=grid["settled"] == 1)
+        if any(played := self.stress.unsettled):
+            cases_left = f" in {sum(played):,} of the {len(played):,} cases played" * (len(played) > 1)
+            warn(f"The spiral had not settled by the end of day {options.days - 1}{cases_left}. Raise --days.")
         if self.source == "sparse":
             tables["ensemble.csv"] = pd.DataFrame(ensemble)
             tables["banks.csv"] = tables["banks.csv"].assign(**{k: 1.0 * v for k, v in outcomes.result().items()})
@@ -162,6 +176,8 @@ def _describe(
         "defaults.csv": pd.DataFrame({"period": 0, **settlement.defaults()}),
         "losses.csv": pd.DataFrame({"period": 0, **settlement.losses(survivors=stress.rule in ("debtrank", *EX_ANTE))}),
     }
+    if (days := settlement.spiral) is not None:
+        tables |= {"days.csv": pd.DataFrame(days.days()), "prices.csv": pd.DataFrame(days.prices())}
     totals = summarize(settlement)
     sizes = {"banks": len(banks), "loans": len(settlement.amount), "equity_before": float(banks["equity_before"].sum())}
     return sizes | totals | {"worst_period": 0 if totals["failed"] else None}, tables

@@ -27,7 +27,7 @@ NOT_APPLICABLE = ("na", "n/a", "nan", "x")
 class Loans:
     """Loans between rows of `names`. They mean nothing if reading them noted a problem.
 
-    `where` names a loan's collateral cell.
+    `where` names a loan's collateral cell, and `table` is the list that they came from, if they did.
     """
 
     names: Cells
@@ -37,6 +37,7 @@ class Loans:
     collateral: Floats
     layout: str
     where: Callable[[int], str] = str
+    table: Columns | None = None
 
 
 def read_loans(sheet: Sheet, names: Cells | None, reading: Reading, problems: Problems) -> Loans:
@@ -74,7 +75,8 @@ def _mentioned(*columns: Cells) -> Cells:
     return Cells.from_objects(sorted(names, key=lambda name: (len(name) if name.isdecimal() else 0, name)))
 
 
-def _look_up(cells: Cells, names: Cells, problems: Problems, where: Callable[[int], str]) -> Ints:
+def look_up(cells: Cells, names: Cells, problems: Problems, where: Callable[[int], str]) -> Ints:
+    """Return the row of each bank that the cells name, and note the names that are missing or unknown."""
     rows = np.where(cells.blank, -1, cells.find(names))
     if (rows < 0).any():
         known = names.names().tolist()
@@ -91,8 +93,8 @@ def _read_list(table: Columns, names: Cells | None) -> Loans:
         table.require(name)
     table.mention_near_misses("collateral")
     names = names or _mentioned(table["lender"], table["borrower"])
-    lender = _look_up(table["lender"], names, table.problems, lambda row: table.where(row, "lender"))
-    borrower = _look_up(table["borrower"], names, table.problems, lambda row: table.where(row, "borrower"))
+    lender = look_up(table["lender"], names, table.problems, lambda row: table.where(row, "lender"))
+    borrower = look_up(table["borrower"], names, table.problems, lambda row: table.where(row, "borrower"))
     table.flag(
         "borrower",
         (lender == borrower) & (lender >= 0),
@@ -101,7 +103,7 @@ def _read_list(table: Columns, names: Cells | None) -> Loans:
     values = table.numbers(["amount"], ["collateral"])
     collateral = np.nan_to_num(values.get("collateral", np.zeros(len(lender))))
     amount = values["amount"]
-    return Loans(names, lender, borrower, amount, collateral, "list", lambda k: table.where(k, "collateral"))
+    return Loans(names, lender, borrower, amount, collateral, "list", lambda k: table.where(k, "collateral"), table)
 
 
 def _words(cells: Cells) -> int:
@@ -220,7 +222,7 @@ def _read_matrix(sheet: Sheet, names: Cells | None, reading: Reading, problems: 
     def banks(cells: Cells, place: Callable[[int], str]) -> Ints:
         again = (cells.find(cells) != np.arange(len(cells.data))) & ~cells.blank
         problems.add(again, lambda k: f"{place(k)}: {shown(cells[k])} is listed twice.")
-        return _look_up(cells, names, problems, place)
+        return look_up(cells, names, problems, place)
 
     found = [banks(left, lambda row: f"{label}, row {sheet.rows[row]}, column 1")] if left else []
     found += [banks(top, lambda k: f"{label}, header, column {k + len(labels)}")] if top else []

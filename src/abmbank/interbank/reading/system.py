@@ -1,5 +1,6 @@
 """A banking system, or a network, from files, pandas tables or graphs."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,16 @@ if TYPE_CHECKING:
     pass
 
 
-def read_system(banks: Source, loans: "Source | None", reading: Reading) -> BankingSystem:
-    """Read and check a banking system. A graph given as `banks` also gives the loans."""
+def read_system(
+    banks: Source,
+    loans: "Source | None",
+    reading: Reading,
+    more: Callable[[BankingSystem, Columns, Columns | None], BankingSystem] | None = None,
+) -> BankingSystem:
+    """Read and check a banking system. A graph given as `banks` also gives the loans.
+
+    `more` completes the system, given its tables of banks and of loans.
+    """
     if loans is None and hasattr(banks, "is_multigraph"):
         loans = banks
     problems = Problems()
@@ -69,7 +78,7 @@ def read_system(banks: Source, loans: "Source | None", reading: Reading) -> Bank
         measures=read_measures(table),
     )
     _warn_of_oddities(system, table, {name: values[name] for name in spare if name in values})
-    return system
+    return system if more is None else more(system, table, given.table)
 
 
 def read_totals(banks: Source, reading: Reading) -> tuple[Array, Floats, Floats]:

@@ -1,9 +1,42 @@
-// The panel about one bank: its waterfall, its path back to the shock, its books and its counterparties.
+// The panel about one bank: its waterfalls, its path back to the shock, its books and its counterparties.
 
 const LISTED = 6;
+const CAUSES = {
+  illiquid: "It was illiquid: it could not raise the cash that it owed.",
+  insolvent: "It was insolvent: it had too little equity.",
+  forced: "It was made to fail.",
+};
 const note = (text) => html("p", { class: "caption" }, text);
 const cell = (value, field) =>
   html("td", field ? { "data-field": field } : {}, typeof value === "number" ? amount(value) : value);
+
+/** Returns a waterfall: a table that leads from one total, through some losses, to another. */
+function bars(id, first, steps, last) {
+  const levels = [first[1]];
+  for (const step of steps) levels.push(levels.at(-1) - step.loss);
+  const [low, high] = [Math.min(0, ...levels), Math.max(0, ...levels)];
+  const at = (level) => (100 * (level - low)) / (high - low || 1);
+  const row = (words, from, to, value, field, total) => {
+    const bar = html("i", { class: value < 0 ? (total ? "alone" : "flow") : "kept" });
+    Object.assign(bar.style, { left: `${at(Math.min(from, to))}%`, width: `${Math.abs(at(to) - at(from))}%` });
+    const track = html("div", { class: "track" }, bar, html("i", { class: "zero", style: `left:${at(0)}%` }));
+    return html(
+      "tr",
+      { class: total ? "total" : "" },
+      html("td", { class: "text" }, ...words),
+      html("td", { "aria-hidden": true }, track),
+      cell(value, field),
+    );
+  };
+  const total = ([words, value, field]) => row([words], 0, value, value, field, true);
+  return html(
+    "table",
+    { id },
+    total(first),
+    ...steps.map((step, index) => row(step.words, levels[index], levels[index + 1], -step.loss, step.field)),
+    total(last),
+  );
+}
 
 class Detail {
   constructor(period, choose) {
@@ -13,7 +46,7 @@ class Detail {
 
   show(bank, chain) {
     const parts = bank
-      ? [...this.heading(bank), ...this.waterfall(bank), ...this.path(chain), ...this.books(bank)]
+      ? [...this.heading(bank), ...this.cash(bank), ...this.waterfall(bank), ...this.path(chain), ...this.books(bank)]
       : this.invitation();
     byId("detail").replaceChildren(...parts.filter(Boolean));
     byId("detail").scrollTop = 0;
@@ -34,6 +67,7 @@ class Detail {
     const hints = [
       ["The largest failure", largest(failures)],
       ["The largest failure by contagion", largest(failures.filter((bank) => bank.round > 0))],
+      ["The largest failure for want of cash", largest(failures.filter((bank) => bank.illiquid))],
       [
         "A failure of the last round",
         this.period.last > 1 && largest(failures.filter((bank) => bank.round === this.period.last)),
@@ -53,15 +87,28 @@ class Detail {
 
   heading(bank) {
     const kind = bank.label === bank.name && bank.type !== "bank" ? `Type: ${bank.type}. ` : "";
-    let fate =
-      bank.round < 0
-        ? "Survived."
-        : bank.round
-          ? `Failed by contagion in round ${whole(bank.round)}.`
-          : "Failed alone, in round 0.";
+    const when = atStep(this.period, bank.round);
+    let fate = bank.round < 0 ? "Survived." : bank.round ? `Failed by contagion ${when}.` : `Failed alone, ${when}.`;
+    if (bank.cause) fate += ` ${CAUSES[bank.cause]}`;
     if (bank.round >= 0 && bank.equity_left >= 0) fate += " It was wound up with equity left.";
     if (bank.round >= 0 && bank.equity_before < 0) fate += " It was insolvent before the shock.";
     return [html("h3", {}, html("bdi", {}, bank.label)), html("p", { id: "fate" }, kind + fate)];
+  }
+
+  cash(bank) {
+    if (!bank.illiquid) return [];
+    const steps = [
+      ["Due from other banks", "receivable", -1],
+      ["What selling could raise", "saleable", -1],
+      ["Withdrawn in the run", "withdrawals", 1],
+      ["Margin due", "margin_due", 1],
+      ["Loans called in", "loans_called", 1],
+    ].map(([words, field, sign]) => bank[field] && { words: [words], loss: sign * bank[field], field });
+    const first = ["Cash, with what the central bank lent", bank.cash_left, "cash_left"];
+    return [
+      html("h4", {}, `Its cash ${atStep(this.period, bank.round)}`),
+      bars("cash", first, steps.filter(Boolean), ["Cash lacking", -bank.shortfall, "shortfall"]),
+    ];
   }
 
   waterfall(bank) {
@@ -73,32 +120,14 @@ class Detail {
       ...listed.map(({ borrower, loss }) => ({ words: ["Loan to ", this.link(borrower)], loss, field: "loan" })),
       rest > 2e-6 * bank.interbank_loss && { words: ["Other loans"], loss: rest, field: "loan" },
     ].filter(Boolean);
-    const levels = [bank.equity_before];
-    for (const step of steps) levels.push(levels.at(-1) - step.loss);
-    const [low, high] = [Math.min(0, ...levels), Math.max(0, ...levels)];
-    const at = (level) => (100 * (level - low)) / (high - low || 1);
-    const row = (words, from, to, value, field, total) => {
-      const bar = html("i", { class: value < 0 ? (total ? "alone" : "flow") : "kept" });
-      Object.assign(bar.style, { left: `${at(Math.min(from, to))}%`, width: `${Math.abs(at(to) - at(from))}%` });
-      const track = html("div", { class: "track" }, bar, html("i", { class: "zero", style: `left:${at(0)}%` }));
-      return html(
-        "tr",
-        { class: total ? "total" : "" },
-        html("td", { class: "text" }, ...words),
-        html("td", { "aria-hidden": true }, track),
-        cell(value, field),
-      );
-    };
     const failed = bank.round >= 0;
     return [
-      html("h4", {}, failed ? "From equity to failure" : "What became of its equity"),
-      html(
-        "table",
-        { id: "waterfall" },
-        row(["Equity before"], 0, bank.equity_before, bank.equity_before, "equity_before", true),
-        ...steps.map((step, index) => row(step.words, levels[index], levels[index + 1], -step.loss, step.field)),
-        row([failed ? "Equity at failure" : "Equity left"], 0, bank.equity_left, bank.equity_left, "equity_left", true),
-      ),
+      html("h4", {}, failed && !bank.illiquid ? "From equity to failure" : "What became of its equity"),
+      bars("waterfall", ["Equity before", bank.equity_before, "equity_before"], steps, [
+        failed ? "Equity at failure" : "Equity left",
+        bank.equity_left,
+        "equity_left",
+      ]),
       note(
         `Amounts are in ${unit}.${bank.outside_loss > 0 ? ` Once it is wound up, its outside creditors, or their insurer, lose ${amount(bank.outside_loss)}.` : ""}`,
       ),
@@ -109,10 +138,12 @@ class Detail {
     if (chain.length === 1) return [];
     const words = ({ bank, how, loss }) => {
       if (!bank.drawn) return " did not pay in full. It is not drawn, so the path stops here.";
-      const fate = bank.round < 0 ? "survived" : `failed in round ${whole(bank.round)}`;
+      const fate = bank.round < 0 ? "survived" : `failed ${atStep(this.period, bank.round)}`;
       if (how === "loan") return ` lost ${amount(loss)} lending to it, and ${fate}.`;
       if (how === "sale")
         return ` lost ${amount(loss)} in the fire sales, where that bank was the largest seller, and ${fate}.`;
+      if (bank.illiquid) return ` lacked ${amount(bank.shortfall)} in cash, and ${fate}.`;
+      if (bank.cause && bank.fire_sale_loss > 0) return ` lost ${amount(bank.fire_sale_loss)} as prices fell, and ${fate}.`;
       return bank.shock_loss > 0 ? ` lost ${amount(bank.shock_loss)} on its own assets, and ${fate}.` : ` ${fate}.`;
     };
     const item = (step, place) => {

@@ -17,6 +17,7 @@ function showPeriod(number) {
   byId("names").replaceChildren(...period.banks.map((bank) => html("option", { value: bank.name })));
   byId("coverage").textContent = coverage(period);
   byId("hurt-key").hidden = byId("loan-key").hidden = !period.whole;
+  byId("illiquid-key").hidden = !period.days.length;
   byId("area-key").textContent = period.whole ? "Area: total assets" : "Area: own assets";
   byId("failures-block").hidden = !period.failed;
   byId("failures-title").textContent = DATA.periodName ? `Failures in ${DATA.periodName} ${number}` : "Failures";
@@ -49,7 +50,7 @@ function coverage(period) {
   } else {
     sentences.push(DATA.banks > 1 ? `All ${whole(DATA.banks)} banks are drawn.` : "There is one bank.");
   }
-  if (period.last < period.lastRound) sentences.push(`The cascade goes on to round ${whole(period.lastRound)}.`);
+  if (period.last < period.lastRound) sentences.push(`The cascade goes on to ${stepName(period, period.lastRound)}.`);
   if (period.failed) sentences.push(`Lines show the largest losses, up to ${LISTED} for each bank.`);
   if (DATA.periodsLeftOut)
     sentences.push(
@@ -66,7 +67,22 @@ function status({ period, round }) {
     round === period.lastRound
       ? `The cascade ends: ${whole(soFar)} of ${whole(DATA.banks)} have failed.`
       : `So far ${whole(soFar)} of ${whole(DATA.banks)}.`;
-  return `Round ${whole(round)}: ${counted(now, "bank")} ${now === 1 ? "fails" : "fail"} ${round ? "by contagion" : "alone"}. ${total}`;
+  const fail = `${counted(now, "bank")} ${now === 1 ? "fails" : "fail"} ${round ? "by contagion" : "alone"}`;
+  const day = period.days[round];
+  const failures = now || !period.days.length ? fail : day ? "no bank fails" : "the closed banks are wound up";
+  return `${sentenceCase(stepName(period, round))}: ${failures}${day ? reactions(day) : "."} ${total}`;
+}
+
+/** Returns the rest of the words about a day of a spiral. */
+function reactions(day) {
+  const parts = [
+    day.illiquid ? `, ${whole(day.illiquid)} for want of cash.` : ".",
+    day.runs && ` Runs start at ${counted(day.runs, "bank")}.`,
+    day.hoarders && ` Hoarding starts at ${counted(day.hoarders, "bank")}.`,
+    day.sold && ` Banks sell ${amount(day.sold)}.`,
+    day.central_bank_lent && ` The central bank lends ${amount(day.central_bank_lent)}.`,
+  ];
+  return parts.filter(Boolean).join("");
 }
 
 function paint() {
@@ -79,7 +95,7 @@ function paint() {
   );
   table.paint(round, chosen);
   byId("round").value = round;
-  byId("round").ariaValueText = round < 0 ? "Before the shock" : `Round ${round}`;
+  byId("round").ariaValueText = round < 0 ? "Before the shock" : sentenceCase(stepName(period, round));
   byId("status").textContent = status(state);
   byId("back").ariaDisabled = round < 0;
   byId("next").ariaDisabled = round >= period.last;

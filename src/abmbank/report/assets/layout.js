@@ -4,15 +4,16 @@
 const GOLDEN = 0.6180339887;
 const FEW_BANKS = 60; // up to this many, banks are named and every loan is drawn
 
-/** Returns the bands. Where there are more rounds than room, the last band holds all the rest. */
+/** Returns the bands. A day with no failure has none. Where there is too little room, the last holds all the rest. */
 function bandsOf(period, most) {
-  const rounds = period.last + 1;
+  const steps = [...period.counts.keys()].filter((step) => period.counts[step] || !period.days.length);
   const bands = [];
-  for (let from = 0; from < Math.min(rounds, most); from++) {
-    const to = from === most - 1 ? period.last : from;
+  for (const from of steps.slice(0, most)) {
+    const to = bands.length === most - 1 ? steps.at(-1) : from;
+    const name = sentenceCase(stepName(period, from));
     const banks = period.failures.filter((bank) => bank.round >= from && bank.round <= to);
     const total = sum(period.counts.slice(from, to + 1), (count) => count);
-    bands.push({ from, to, banks, total, title: from === to ? `Round ${from}` : `${from} and on` });
+    bands.push({ from, to, banks, total, title: from === to ? name : `${period.days.length ? name : from} and on` });
   }
   const survivors = period.banks.filter((bank) => bank.round < 0);
   if (survivors.length) bands.push({ banks: survivors, total: DATA.banks - period.failed, title: "Survivors" });

@@ -68,6 +68,7 @@ function openPeriod(entry) {
   }
   const banks = all.slice(0, figures.length);
   for (const bank of banks) {
+    bank.illiquid = bank.cause === "illiquid";
     bank.size = bank.assets + (entry.whole ? bank.interbank_assets + bank.cash : 0);
     if (bank.round < 0 && !bank.losses.length) bank.losses = survivorLosses(bank);
     bank.losses.sort((a, b) => b.loss - a.loss);
@@ -78,10 +79,15 @@ function openPeriod(entry) {
     banks,
     loans,
     sellers,
+    days: entry.days ? records(entry.days) : [],
     last: entry.counts.length - 1,
     failures: banks.filter((bank) => bank.round >= 0),
   };
 }
+
+/** After a spiral, a bank's `round` counts the days first, and then the rounds of clearing. */
+const stepName = ({ days }, step) => (step < days.length ? `day ${whole(step)}` : `round ${whole(step - days.length)}`);
+const atStep = (period, step) => `${step < period.days.length ? "on" : "in"} ${stepName(period, step)}`;
 
 /** A survivor's losses are final, so they are what its borrowers left unpaid. */
 function survivorLosses(lender) {
@@ -102,6 +108,8 @@ function mainChain(period, bank) {
   while (bank.drawn) {
     seen.add(bank);
     const loan = bank.losses.find((loss) => !seen.has(loss.borrower));
+    const byPrices = bank.round >= 0 && bank.fire_sale_loss > (loan?.loss ?? 0);
+    if (period.days.length && (bank.illiquid || byPrices)) break;
     const seller = bank.fire_sale_loss > (loan?.loss ?? 0) && period.sellers[bank.round];
     if (chain.length && !(loan || seller) && bank.round !== 0 && bank.shock_loss === 0) {
       ({ bank } = chain.pop());

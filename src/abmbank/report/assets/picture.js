@@ -109,7 +109,8 @@ class Picture {
     this.period.banks.forEach((bank, index) => {
       const failed = bank.round >= 0 && bank.round <= round;
       const hurt = ended && bank.interbank_loss > 0;
-      const state = failed ? (bank.round ? "contagion" : "alone") : hurt ? "hurt" : "standing";
+      const cause = bank.illiquid ? "illiquid" : bank.round ? "contagion" : "alone";
+      const state = failed ? cause : hurt ? "hurt" : "standing";
       const marks = [state, near.has(bank) && "near", inChain.has(bank) && "chain", bank === chosen && "chosen"];
       this.circles[index].setAttribute("class", marks.filter(Boolean).join(" "));
     });

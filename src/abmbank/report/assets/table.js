@@ -4,6 +4,7 @@ const COLUMNS = {
   name: "Bank",
   type: "Type",
   round: "Round",
+  cause: "Cause",
   assets: "Own assets",
   equity_before: "Equity before",
   shock_loss: "Loss on own assets",
@@ -13,13 +14,18 @@ const COLUMNS = {
   outside_loss: "Outside creditors' loss",
 };
 const NAME_ORDER = new Intl.Collator("en", { numeric: true });
-const isText = (field) => field === "name" || field === "type";
+const isText = (field) => field === "name" || field === "type" || field === "cause";
 
 class FailureTable {
   constructor(period, choose) {
-    const fields = Object.keys(COLUMNS).filter((field) => field !== "type" || period.types.length > 1);
-    const heading = (field) => html("button", { type: "button", click: () => this.sort(field) }, COLUMNS[field]);
-    const entry = (bank, field) => (isText(field) || field === "round" ? String(bank[field]) : amount(bank[field]));
+    const spiral = period.days.length > 0;
+    const needless = { type: period.types.length < 2, cause: !spiral };
+    const fields = Object.keys(COLUMNS).filter((field) => !needless[field]);
+    const title = (field) => (field === "round" && spiral ? "When" : COLUMNS[field]);
+    const heading = (field) => html("button", { type: "button", click: () => this.sort(field) }, title(field));
+    const when = (bank) => (spiral ? sentenceCase(stepName(period, bank.round)) : String(bank.round));
+    const entry = (bank, field) =>
+      field === "round" ? when(bank) : isText(field) ? String(bank[field]) : amount(bank[field]);
     const marks = (field) => ({ class: isText(field) ? "text" : "", "data-field": field });
     this.headings = fields.map((field) => html("th", { scope: "col", ...marks(field) }, heading(field)));
     this.rows = new Map(

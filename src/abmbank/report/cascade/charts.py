@@ -27,19 +27,27 @@ def by_round(cascade: Cascade, when: str, unit: str) -> list[Panel]:
     """Return the number of banks that fail in each round, and their assets. `when` is such as " of quarter 10"."""
     rounds = cascade.banks["round"]
     failed = rounds >= 0
-    counts = np.bincount(rounds[failed], minlength=1)
-    assets = np.bincount(rounds[failed], cascade.sizes[failed], 1)
+    days = cascade.day_count
+    counts = np.bincount(rounds[failed], minlength=max(days, 1))
+    assets = np.bincount(rounds[failed], cascade.sizes[failed], len(counts))
     if cascade.whole and (total := cascade.sizes.sum() + cascade.sound_assets) > 0:
         assets, unit = 100 * assets / total, "percent of all banks' assets"
 
     def panel(title: str, values: Floats | Ints, label: str) -> Panel:
         first = np.arange(len(values)) == 0
-        parts = [values * first, values * ~first]
-        return Panel(title, partial(drawing.stacked_counts, counts=parts, colours=(ALONE, CONTAGION)), "Round", label)
 
+        def draw(axes: Axes) -> None:
+            drawing.stacked_counts(axes, [values * first, values * ~first], (ALONE, CONTAGION))
+            if 0 < days < len(values):
+                axes.axvline(days - 0.5, color=PALE, linewidth=0.8)
+                axes.xaxis.set_major_formatter(lambda x, _: f"{x:.0f}" if x < days else f"R{x - days:.0f}")
+
+        return Panel(title, draw, "Day" + ", then round (R)" * (days < len(values)) if days else "Round", label)
+
+    each = f"by day and round{when}" if days else f"in each round{when}"
     return [
-        panel(f"Failures in each round{when}", counts, "Banks"),
-        panel(f"Assets that fail in each round{when}", assets, sentence_case(unit)),
+        panel(f"Failures {each}", counts, "Banks"),
+        panel(f"Assets that fail {each}", assets, sentence_case(unit)),
     ]
 
 
@@ -52,8 +60,9 @@ def network(cascade: Cascade, when: str, unit: str, banks: int) -> Chart:
         *[Key("Survived", PALE, "dot")] * cascade.whole,
         Key("Loss that helped to fail a lender", _FLOW),
     ]
+    later = "day or round" if cascade.day_count else "round"
     caption = (
-        "The first failures are at the centre, each later round is further out, and survivors are outermost. "
+        f"The first failures are at the centre, each later {later} is further out, and survivors are outermost. "
         "Area is in proportion to assets."
     ) + f" Only the largest losses, at most {_MOST_LOSSES:,}, are drawn." * (len(cascade.losses["loss"]) > _MOST_LOSSES)
     panel = Panel(f"The network{when}: {shown}", partial(_draw_network, cascade=cascade, drawn=drawn), height=_HEIGHT)

@@ -1,13 +1,14 @@
 """A result's cascades, period by period, and the choice of the banks that matter most in each."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints, Table
+from abmbank.interbank.spiral.record import CASH_ACCOUNT
 from abmbank.report.parts.words import sentence_case, spaced
 from abmbank.results.result import Result
 
@@ -25,16 +26,24 @@ class Cascade:
 
     Attributes:
         banks: The columns of the result's `banks` if the period was saved `whole`, and otherwise those of its
-            `defaults`. Either way `round` is -1 for a survivor.
+            `defaults`. Either way `round` is -1 for a survivor. After a spiral it counts the days and then the rounds,
+            and the cash account is there too.
         losses: The rows of `losses`.
         loans: The rows of `loans`, or None if the period was not saved whole.
         sound_assets: The total assets of the `SOUND_BOOKS`, which are left out of `banks`.
+        days: The rows of `days`, or None if there was no spiral.
     """
 
     banks: Table
     losses: Table
     loans: Table | None
     sound_assets: float = 0.0
+    days: Table | None = None
+
+    @property
+    def day_count(self) -> int:
+        """The number of days before clearing."""
+        return 0 if self.days is None else len(self.days["day"])
 
     @property
     def whole(self) -> bool:
@@ -54,9 +63,10 @@ class Cascade:
 
     @cached_property
     def counts(self) -> Ints:
-        """The number of failures in each round."""
+        """The number of failures on each day, and then in each round."""
         rounds = self.banks["round"]
-        return np.bincount(rounds[rounds >= 0])
+        failed = rounds[rounds >= 0]
+        return np.bincount(failed, minlength=self.day_count if len(failed) else 0)
 
     @cached_property
     def loss_ends(self) -> tuple[Ints, Ints]:
@@ -78,9 +88,12 @@ class Cascade:
 
     @cached_property
     def sellers(self) -> Ints:
-        """For each round, the row of the largest bank that failed before it, which stands for the fire sales."""
+        """For each round, the row of the largest bank that failed before it, which stands for the fire sales.
+
+        In a spiral none does, since survivors sell too.
+        """
         rounds = self.banks["round"]
-        failed = np.flatnonzero(rounds >= 0)
+        failed = np.flatnonzero((rounds >= 0) & (self.days is None))
         by_size = failed[np.lexsort((rounds[failed], -self.banks["assets"][failed]))]
         best = np.full(len(self.counts) + 1, len(failed))
         np.minimum.at(best, rounds[by_size] + 1, np.arange(len(failed)))
@@ -141,7 +154,8 @@ class Cascades(Mapping[int, Cascade]):
     """The periods that had failures or were saved whole. A stress test has the one period 0."""
 
     def __init__(self, result: Result) -> None:
-        self._tables = {name: _ByPeriod(result.tables[name]) for name in ("defaults", "losses", "banks", "loans")}
+        names = "defaults", "losses", "banks", "loans", *["days"] * ("days" in result.tables)
+        self._tables = {name: _ByPeriod(result.tables[name]) for name in names}
         self.failures = {period: len(rows) for period, rows in self._tables["defaults"].rows.items()}
         self.saved = set(self._tables["banks"].rows)
         self._periods = sorted(self.failures.keys() | self.saved)
@@ -152,6 +166,19 @@ class Cascades(Mapping[int, Cascade]):
         return max(self.failures, key=self.failures.__getitem__, default=self._periods[-1])
 
     def __getitem__(self, period: int) -> Cascade:
+        cascade = self._rounds(period)
+        if "days" not in self._tables:
+            return cascade
+        days, failed = self._tables["days"][period], self._tables["defaults"][period]
+        rows = cascade.rows(failed["bank"])
+        columns: Table = {name: np.zeros(cascade.size) for name in CASH_ACCOUNT}
+        for name, column in columns.items():
+            column[rows] = failed[name]
+        columns["round"] = np.full(cascade.size, -1)
+        columns["round"][rows] = steps(failed["day"], failed["round"], len(days["day"]))
+        return replace(cascade, banks=cascade.banks | columns, days=days)
+
+    def _rounds(self, period: int) -> Cascade:
         losses = self._tables["losses"][period]
         if period in self.saved:
             banks, sound = self._tables["banks"][period], 0.0
@@ -184,6 +211,11 @@ class _ByPeriod:
     def __getitem__(self, period: int) -> Table:
         rows = self.rows.get(period, range(0))
         return {name: column[rows.start : rows.stop] for name, column in self._columns.items()}
+
+
+def steps(day: Ints, round_: Ints, days: int) -> Ints:
+    """Put failures in one order: a step for each of the `days`, and then one for each round."""
+    return np.where(day >= 0, day, days + round_)
 
 
 def sums_by_bank(rows: Ints, values: Floats, size: int) -> Floats:

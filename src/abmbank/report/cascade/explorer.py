@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Array, Floats, Ints
+from abmbank.interbank.spiral.record import CASH_ACCOUNT
 from abmbank.report.cascade.data import Cascade, Cascades, sums_by_bank
 from abmbank.report.parts.blocks import Explorer
 from abmbank.report.parts.words import shortened
@@ -25,6 +26,7 @@ ROUNDS = (
 )
 
 _FIGURES = ("assets", "equity_before", "shock_loss", "fire_sale_loss", "interbank_loss", "outside_loss")
+_OF_A_DAY = ("illiquid", "runs", "hoarders", "sold", "central_bank_lent")
 _BOOKS = ("cash", "liabilities", "interbank_assets", "interbank_liabilities")
 
 
@@ -87,6 +89,9 @@ def _period(period: int, cascade: Cascade, limit: int) -> dict[str, Any]:
     lost = columns["shock_loss"][drawn] + columns["fire_sale_loss"][drawn] + columns["interbank_loss"][drawn]
     banks["equity_left"] = _rounded(columns["equity_before"][drawn] - lost)
     banks["round"] = columns["round"][drawn].tolist()
+    if cascade.days is not None:
+        banks |= {name: _rounded(columns[name][drawn]) for name in CASH_ACCOUNT}
+        banks["cause"] = columns["cause"][drawn].tolist()
     types, kinds = np.unique(columns["type"][drawn].astype(str), return_inverse=True)
     if len(types) > 1:
         banks["type"] = kinds.tolist()
@@ -108,7 +113,9 @@ def _period(period: int, cascade: Cascade, limit: int) -> dict[str, Any]:
         for rows, count, collateral in (lender, "lent", "held"), (borrower, "borrowed", "pledged"):
             banks[count] = np.bincount(rows + 1, minlength=cascade.size + 1)[drawn + 1].tolist()
             banks[collateral] = _rounded(sums_by_bank(rows, loans["collateral"], cascade.size)[drawn])
-    rounds = columns["round"][drawn].max() + 1
+    if cascade.days is not None:
+        entry["days"] = {name: _rounded(cascade.days[name].astype(float)) for name in _OF_A_DAY}
+    rounds = max(columns["round"][drawn].max() + 1, min(cascade.day_count, len(cascade.counts)))
     return entry | {
         "failed": int(cascade.counts.sum()),
         "lastRound": len(cascade.counts) - 1,

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from abmbank.interbank.cascade import Cascade, main_chain, sellers
+from abmbank.report.cascade.days import aligned, cash_account, when_failed
 from abmbank.report.parts.words import counted, listed, money
 
 COLUMNS = {
@@ -14,6 +15,11 @@ COLUMNS = {
     "fire_sale_loss": "fire sale",
     "interbank_loss": "on loans",
     "equity_at_failure": "left",
+}
+_WITH_EQUITY = {
+    "forced": ", but it was made to fail",
+    "insolvent": ", which is below the floor",
+    "illiquid": ", but too little cash",
 }
 LOANS = 5
 """The loans listed under one bank; the rest are summed."""
@@ -29,18 +35,24 @@ def _label(bank: Hashable, data: Mapping[Any, Any]) -> str:
 def round_by_round(defaults: pd.DataFrame, limit: int) -> Iterator[str]:
     """Yield a table of one period's failures, with at most `limit` banks a round, the largest first."""
     rows: list[list[str] | str] = [["", *COLUMNS.values()]]
-    for number, group in defaults.sort_values("assets", ascending=False, kind="stable").groupby("round"):
-        rows.append(f"Round {number}: {counted(len(group), 'failure')}, {'alone' if number == 0 else 'by contagion'}")
+    for heading, group in _stages(defaults.sort_values("assets", ascending=False, kind="stable")):
+        rows.append(heading)
         for row in group.head(limit).to_dict("records"):
             rows.append([f"  {_label(row['bank'], row)}", *(money(row[column]) for column in COLUMNS)])
         if len(group) > limit:
             rows.append(f"  and {len(group) - limit:,} smaller")
-    widths = [max(map(len, column)) for column in zip(*(row for row in rows if isinstance(row, list)), strict=True)]
-    for line in rows:
-        if isinstance(line, str):
-            yield line
-        else:
-            yield "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+    yield from aligned(rows)
+
+
+def _stages(defaults: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the failures of each day and cause, if there was a spiral, and then those of each round."""
+    if spiral := "day" in defaults:
+        for (day, cause), group in defaults[defaults["day"] >= 0].groupby(["day", "cause"]):
+            yield f"Day {day}: {counted(len(group), 'failure')}, {cause}", group
+        defaults = defaults[defaults["day"] < 0]
+    for number, group in defaults.groupby("round"):
+        how = "alone" if number == 0 and not spiral else "by contagion"
+        yield f"Round {number}: {counted(len(group), 'failure')}, {how}", group
 
 
 def explain(graph: Cascade, bank: Hashable, limit: int) -> Iterator[str]:
@@ -51,7 +63,11 @@ def explain(graph: Cascade, bank: Hashable, limit: int) -> Iterator[str]:
     main = dict(reversed(chain))
     others = sorted(
         (name for name in graph if name not in main),
-        key=lambda name: (-graph.nodes[name]["round"], -graph.nodes[name].get("assets", 0)),
+        key=lambda name: (
+            -graph.nodes[name]["round"],
+            -graph.nodes[name].get("day", 0),
+            -graph.nodes[name].get("assets", 0),
+        ),
     )
     for name in main:
         yield from _account(graph, name)
@@ -65,7 +81,8 @@ def explain(graph: Cascade, bank: Hashable, limit: int) -> Iterator[str]:
 
 def _account(graph: Cascade, bank: Hashable) -> Iterator[str]:
     own = graph.nodes[bank]
-    fate = f"failed in round {own['round']}" if own["round"] >= 0 else "survived"
+    fate = f"failed {when_failed(own.get('day', -1), own['round'])}" if own["round"] >= 0 else "survived"
+    fate += f", {own['cause']}" if "cause" in own else ""
     if "equity_before" not in own:
         yield f"\n{_label(bank, own)} {fate}, but did not pay in full."
         return
@@ -84,7 +101,12 @@ def _account(graph: Cascade, bank: Hashable) -> Iterator[str]:
     if loans[LOANS:]:
         parts.append((-sum(loan["loss"] for _, loan in loans[LOANS:]), counted(len(loans) - LOANS, "smaller loan")))
     left = own["equity_before"] - own["shock_loss"] - own["fire_sale_loss"] - own["interbank_loss"]
-    parts.append((left, "equity left" + ", but it was made to fail" * (own["round"] == 0 and left >= 0)))
-    width = max(len(money(amount)) for amount, _ in parts)
+    why = _WITH_EQUITY[own.get("cause", "forced")] if own["round"] == 0 and left >= 0 else ""
+    parts.append((left, f"equity left{why}"))
+    cash = cash_account(own) if own.get("cause") == "illiquid" else []
+    width = max(len(money(amount)) for amount, _ in parts + cash)
     yield f"\n{_label(bank, own)} {fate}:"
     yield from (f"  {money(amount):>{width}}  {what}" for amount, what in parts)
+    if cash:
+        yield "Its cash on that day:"
+        yield from (f"  {money(amount):>{width}}  {what}" for amount, what in cash)

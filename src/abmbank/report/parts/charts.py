@@ -31,7 +31,7 @@ from abmbank.report.parts.words import shortened
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY, PALE, SHADE = "#1c2530", "#7b8591", "#c3cad2", "#1c253020"
-ALONE, CONTAGION = "#5b2a86", ORANGE
+ALONE, CONTAGION, ILLIQUID = "#5b2a86", ORANGE, BLUE
 """Failed banks, here and in the explorer. They differ in lightness too."""
 
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK, GREY)

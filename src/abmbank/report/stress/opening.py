@@ -19,6 +19,8 @@ def opening(result: Result) -> Opening:
         Tile("Owners lose", brief(lost), f"{percent(100 * lost / equity)} of all equity" if equity > 0 else ""),
         Tile("Outside creditors lose", brief(headline["outside_loss"]), "such as depositors, or their insurer"),
     ]
+    if "illiquid" in headline:
+        tiles.insert(2, Tile("For want of cash", f"{headline['illiquid']:,}", f"in {counted(headline['days'], 'day')}"))
     if "capital" in headline:
         below = f"at {counted(headline['below_minimum'], 'bank')} below the minimum{first}"
         tiles.append(Tile("Capital shortfall", brief(headline["capital_shortfall"]), below))

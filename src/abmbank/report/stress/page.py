@@ -2,11 +2,14 @@
 
 from abmbank.report.cascade import charts as cascade_charts
 from abmbank.report.cascade.data import Cascades
+from abmbank.report.cascade.days import DAYS
 from abmbank.report.cascade.explorer import ROUNDS, explorer
+from abmbank.report.cascade.spiral_chart import spiral
 from abmbank.report.parts.blocks import Section, Table, settings_table
 from abmbank.report.parts.words import sentence_case
 from abmbank.report.stress import risk_charts
-from abmbank.report.stress.charts import LOSSES, UNIT, ensemble, failures, importance, losses, what_if
+from abmbank.report.stress.charts import AMOUNT, LOSSES, UNIT, ensemble, failures, importance, losses, what_if
+from abmbank.report.stress.scan_chart import haircut_scan, scan_table
 from abmbank.report.stress.summary import stress_settings
 from abmbank.results.result import Result
 
@@ -23,15 +26,17 @@ def sections(result: Result) -> list[Section]:
         "fails, so a later failure can be due to banks that survive."
     )
     story = [
-        (rounds if writes_down else ROUNDS) if cascades.failures else None,
+        (rounds if writes_down else DAYS if cascade.day_count else ROUNDS) if cascades.failures else None,
         f"This is the first of {networks:,} estimated networks." * (networks > 1),
         explorer(cascades, None, UNIT, banks),
+        spiral(result, 0, "", AMOUNT),
         *((failures(cascade), cascade_charts.network(cascade, "", UNIT, banks)) if cascades.failures else ()),
     ]
     settings = stress_settings(result)
     return [
         Section("The cascade", story),
         Section("Who loses", [losses(result) if any(result.headline[key] for key in LOSSES) else "Nothing is lost."]),
+        Section("The central bank", [haircut_scan(result), scan_table(result)]),
         Section("Capital", [risk_charts.capital(result)]),
         Section("Random shocks", [risk_charts.draws(result), risk_charts.distribution(result)]),
         Section("Over many networks", [ensemble(result)]),

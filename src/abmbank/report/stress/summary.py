@@ -7,6 +7,7 @@ import numpy as np
 
 from abmbank.report.parts.words import counted, dotted, listed, money, sentence_case
 from abmbank.report.stress.risk import capital_lines, draw_lines
+from abmbank.report.stress.spiral import asset_shocks, scan_lines, share, spiral_lines
 from abmbank.results.result import Result
 
 _EX_ANTE = {
@@ -20,6 +21,7 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was tested, who failed, who lost, and the answer to each question."""
     headline = result.headline
     lines = [("Network", _network(result)), ("Rule", _rule(result.manifest["options"])), ("Shock", _shock(result))]
+    lines = [("Note", note) for note in result.manifest["options"].get("notes", ())] + lines + spiral_lines(result)
     lines += [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
     if "stress" in result.banks:
         equity = result.banks["equity_before"].clip(lower=0)
@@ -31,6 +33,7 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
     if "reverse" in headline:
         lines.append(("Reverse test", _reverse(result)))
     mean_note = " (means over the networks)" * (result.manifest["network"]["networks"] > 1)
+    lines += scan_lines(result, mean_note)
     if "importance" in result.tables:
         lines += _importance(result, mean_note)
     if "what_if" in result.tables:
@@ -46,13 +49,13 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
 
 def stress_settings(result: Result) -> dict[str, Any]:
     """Return a stress test's input files and options, as dotted keys."""
-    return dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"]})
+    return dotted({"inputs": result.manifest.get("inputs"), **result.manifest["options"], "notes": None})
 
 
 def ranked_under_stress(result: Result) -> bool:
     """Say whether `importance` was measured on top of a shock. The one that a reverse test finds plays no part."""
     shocked = result.banks["shock"].any() and not result.headline.get("reverse", {}).get("shown")
-    return bool(shocked or result.manifest["options"]["fail"])
+    return bool(shocked or asset_shocks(result) or result.manifest["options"]["fail"])
 
 
 def _network(result: Result) -> str:
@@ -74,38 +77,35 @@ def _rule(options: dict[str, Any]) -> str:
     if options["rule"] == "debtrank":
         return "Linear DebtRank: a claim loses the share of its equity that the borrower has lost."
     if options["rule"] == "furfine":
-        return f"Furfine: a claim on a failed bank is worth {_percent(options['recovery'] or 0)} of its amount."
+        return f"Furfine: a claim on a failed bank is worth {share(options['recovery'] or 0)} of its amount."
     if options["rule"] in _EX_ANTE:
         kept = options["recovery"] or 0
-        text = _EX_ANTE[options["rule"]].format(lost=_percent(1 - kept), kept=_percent(kept))
+        text = _EX_ANTE[options["rule"]].format(lost=share(1 - kept), kept=share(kept))
         return f"{text} Claims lose value even with no shock, and losses are write-downs, not missed payments."
     text = (
-        f"Clearing. A failed bank recovers {_percent(options['alpha'])} of its assets (alpha) and "
-        f"{_percent(options['beta'])} of what other banks pay it (beta). "
+        f"Clearing. A failed bank recovers {share(options['alpha'])} of its assets (alpha) and "
+        f"{share(options['beta'])} of what other banks pay it (beta). "
     )
-    fall = f"Fire sales would cut prices by {-math.expm1(-options['impact']):.1%} if all banks failed"
-    text += f"{fall} (impact {options['impact']:g}); " if options["impact"] else "Fire sales move no price; "
+    sales = "Sales in clearing, after the days," if "days" in options else "Fire sales"
+    fall = f"{sales} would cut prices by {-math.expm1(-options['impact']):.1%} if all banks failed"
+    text += f"{fall} (impact {options['impact']:g}); " if options["impact"] else f"{sales} move no price; "
     text += "outside debt is senior" if options["senior"] else "outside debt ranks equally with unsecured loans"
     return text + ("." if options["mark"] else "; survivors do not mark to market.")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
 
 
 def _shock(result: Result) -> str:
     options, banks = result.manifest["options"], result.banks
     forced = banks["bank"].isin(options["fail"])
     shocks = banks.loc[~forced, "shock"]
-    parts = []
+    parts = asset_shocks(result)
     if shocks.any() and shocks.nunique() == 1:
-        parts.append(f"Every bank loses {_percent(shocks.iloc[0])} of its assets.")
+        parts.append(f"Every bank loses {share(shocks.iloc[0])} of its assets.")
     elif shocks.any():
-        parts.append(f"Assets fall at {counted(int((shocks > 0).sum()), 'bank')}, by up to {_percent(shocks.max())}.")
+        parts.append(f"Assets fall at {counted(int((shocks > 0).sum()), 'bank')}, by up to {share(shocks.max())}.")
     if options["fail"]:
         lost = banks.loc[forced, "shock"].clip(lower=options["fail_loss"])
-        share = " to ".join(dict.fromkeys(map(_percent, (lost.min(), lost.max()))))
-        parts.append(f"Made to fail, with {share} of assets lost: {listed(options['fail'], 5)}.")
+        span = " to ".join(dict.fromkeys(map(share, (lost.min(), lost.max()))))
+        parts.append(f"Made to fail, with {span} of assets lost: {listed(options['fail'], 5)}.")
     return " ".join(parts) or (
         "None but the draws." if options.get("draws") else "None. Give one with --shock or --fail."
     )
@@ -118,6 +118,9 @@ def _failures(result: Result) -> str:
     text = f"{headline['failed']:,} of {counted(headline['banks'], 'bank')}: {headline['failed_alone']:,} alone and "
     text += f"{headline['failed_by_contagion']:,} by contagion"
     text += f", up to round {headline['last_round']:,}" * (headline["last_round"] > 0)
+    if "illiquid" in headline:
+        first = listed(result.defaults["bank"].tolist(), 8)
+        return f"{text} ({first}). Of them all, {headline['illiquid'] or 'none'} failed for want of cash."
     return f"{text} ({listed(result.defaults['bank'].tolist(), 8)})."
 
 
