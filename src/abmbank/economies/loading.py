@@ -11,11 +11,11 @@ from abmbank.arguments import user_path
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.banks import check_forced_failures, read_layout
 from abmbank.economies.memory import check_memory
+from abmbank.economies.people.shares import load_shares
 from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.network import Network
-from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.scenario.checking import check
-from abmbank.scenario.files import FILE_KEYS, locate, read_text, read_toml
+from abmbank.scenario.files import locate, named_files, read_text, read_toml
 from abmbank.scenario.overrides import apply_overrides
 from abmbank.scenario.schema import Scenario
 
@@ -57,9 +57,22 @@ def load_scenario(
             settings = check(schema, apply_overrides(keys, {"population.banks": network.size}), origin)
         check_forced_failures(settings, None if network is None else network.names)
         check_memory(settings)
+        _check_people(settings)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     return settings
+
+
+def _check_people(settings: Scenario) -> None:
+    if settings.people is None:
+        return
+    if not get_economy(settings.economy).model.has_income_streams():
+        raise InputError(
+            f"the {settings.economy} economy does not report its streams of income, so it cannot have [people]. "
+            "Remove that table."
+        )
+    for caution in load_shares(settings.people).cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=1)
 
 
 def _read(source: Source) -> tuple[dict[str, Any], str]:
@@ -72,10 +85,10 @@ def _read(source: Source) -> tuple[dict[str, Any], str]:
     path = locate(source)
     keys = _read_manifest(path) if path.suffix == ".json" else read_toml(path)
     keys.setdefault("name", path.stem[:200])
-    if isinstance(interbank := keys.get("interbank"), dict):
-        for key in FILE_KEYS:
-            if isinstance(name := interbank.get(key), str) and name not in TOPOLOGIES and "." in name:
-                interbank[key] = str(path.parent / user_path(name))
+    for (table, key), name in named_files(keys).items():
+        # A topology without a dot is a mistyped word, and is refused as one.
+        if "." in name or key != "topology":
+            keys[table][key] = str(path.parent / user_path(name))
     return keys, str(source)
 
 

@@ -11,6 +11,8 @@ from abmbank.scenario.schema import Scenario
 
 # Upper estimates for one copy of the state, working arrays included.
 BYTES_PER_AGENT = 40
+BYTES_PER_PERSON = 100
+BYTES_PER_NAMED_BANK = 8
 BYTES_PER_BANK = 500
 BYTES_PER_LINK = 100
 BYTES_PER_PERIOD = 20_000
@@ -28,6 +30,10 @@ def _needs(settings: Scenario) -> dict[str, int]:
     """Return the bytes of one copy of the state, by the key that asks for them."""
     banks, interbank = settings.population.banks, settings.interbank
     needs = {f"population.{key}": size for key, size in settings.population.bytes_needed(BYTES_PER_AGENT).items()}
+    if (people := settings.people) is not None:
+        named = 0 if people.banks == "all" else people.banks
+        # The run without the shocks is played while this one's people are still held.
+        needs["people.count"] = 2 * people.count * (BYTES_PER_PERSON + named * BYTES_PER_NAMED_BANK)
     lenders = banks if interbank.topology == "complete" else min(interbank.degree, banks)
     return needs | {"population.banks": banks * (BYTES_PER_BANK + lenders * BYTES_PER_LINK)}
 

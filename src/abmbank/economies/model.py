@@ -14,6 +14,8 @@ from abmbank.economies import get_economy
 from abmbank.economies.banks import Layout, forced_failures, lay_out
 from abmbank.economies.economy import Row, S
 from abmbank.economies.loading import Source, load_scenario
+from abmbank.economies.people.income import Start
+from abmbank.economies.people.society import DISTRIBUTED, Society
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.interbank.network import Network
 from abmbank.interbank.settlement import Settlement
@@ -42,6 +44,7 @@ class EconomyModel(ColumnModel, Generic[S]):
         settings: The checked scenario.
         period: The next period to play, counting from 0.
         aggregates: The last period's row of `aggregates.csv`.
+        society: The ledgers of the scenario's `[people]`, if it has that table.
         settlement: The last period's banks, loans and failures.
         datacollector: Collects `aggregates` after each step. Replace it to collect something else.
     """
@@ -83,6 +86,8 @@ class EconomyModel(ColumnModel, Generic[S]):
         self._warned: set[str] = set()
         self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in ("period", *self._columns)})
         self.populate()
+        people = self.settings.people
+        self.society = None if people is None else Society(self, people, self._income_at_start())
         self.start_custom_agents()
 
     def _load(self, scenario: Any, keys: dict[str, Any]) -> S:
@@ -110,6 +115,20 @@ class EconomyModel(ColumnModel, Generic[S]):
         Raises:
             SolveError: Saying why there is no equilibrium. The caller adds the period.
         """
+
+    def _income_at_start(self) -> Start:
+        """Describe the streams of income that `[people]` share. `advance` then gives each period's to `society`."""
+        raise InputError(f"The {self.economy} economy does not report its streams of income, so it has no [people].")
+
+    @classmethod
+    def has_income_streams(cls) -> bool:
+        """Say whether the economy can have `[people]`."""
+        return cls._income_at_start is not EconomyModel._income_at_start
+
+    @property
+    def described(self) -> Mapping[str, tuple[str, ...]]:
+        """The economy's `distributed` columns, and those of its persons."""
+        return {**self.distributed, **({} if self.society is None else {"person": DISTRIBUTED})}
 
     @cached_property
     def layout(self) -> Layout:

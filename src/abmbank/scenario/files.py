@@ -3,16 +3,27 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from abmbank.arguments import user_path
 from abmbank.errors import InputError, suggestion
+from abmbank.interbank.topologies import TOPOLOGIES
 
 MAX_BYTES = 1_000_000
-FILE_KEYS = ("topology", "banks")
-"""The keys of [interbank] that can name a file."""
+_FILE_KEYS = {("interbank", "topology"): TOPOLOGIES, ("interbank", "banks"): (), ("people", "shares"): ("us",)}
+"""The tables and keys that can name a file, each with the words that name none."""
+
+
+def named_files(keys: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+    """Return the files that a scenario's keys name, by table and key. The keys need not have been checked."""
+    return {
+        (table, key): name
+        for (table, key), words in _FILE_KEYS.items()
+        if isinstance(keys.get(table), dict) and isinstance(name := keys[table].get(key), str) and name not in words
+    }
 
 
 def bundled() -> dict[str, Path]:

@@ -1,7 +1,7 @@
 """The keys that all economies share. Each economy subclasses these tables and adds its own."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, cast
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -80,6 +80,30 @@ class Interbank(Section):
         return self
 
 
+class People(Section):
+    """People who own unequal slices of the economy's incomes. No key here moves an aggregate."""
+
+    count: int = Field(100_000, ge=1_000, le=MAX_AGENTS, description="Number of persons.")
+    shares: str = Field(
+        "us", description='Who owns what: "us", from a survey of the United States, or a file with such a table.'
+    )
+    spread: Sigma = Field(1.0, description="Standard deviation of log shares within a group of that table.")
+    banks: Literal["all"] | Annotated[int, Field(ge=1, le=10)] = Field(
+        "all", description='Banks that hold a person\'s deposits and bank shares: 1 to 10, or "all".'
+    )
+    insured: Literal["unlimited"] | Annotated[float, Field(ge=0)] = Field(
+        "unlimited", description="The limit of deposit insurance at each bank, in mean deposits per person."
+    )
+    tax: Literal["wages", "head", "income", "progressive"] = Field(
+        "wages", description="How the cost of failed banks is taxed: wages, head, income or progressive."
+    )
+
+    @property
+    def from_file(self) -> bool:
+        """Whether `shares` names a file."""
+        return self.shares != "us"
+
+
 class Failure(Section):
     """The banks whose claims on firms a shock makes worthless to them."""
 
@@ -144,6 +168,7 @@ class Scenario(Section):
     seed: int = Field(1, ge=0, lt=2**63, description="Fixes every random draw.")
     population: Population = Population()
     interbank: Interbank = Interbank()
+    people: People | None = None
     shocks: list[Shock] = []
     output: Output = Output()
 
@@ -183,6 +208,12 @@ class Scenario(Section):
             if isinstance(given := filled.get(table, {}), dict):
                 filled[table] = {**values, **given}
         return filled
+
+    @field_validator("people", mode="before")
+    @classmethod
+    def _switch_people(cls, people: Any) -> Any:
+        """TOML has no way to take a table away, so `false` does that, and `true` gives the defaults."""
+        return ({} if people else None) if isinstance(people, bool) else people
 
     @field_validator("shocks")
     @classmethod

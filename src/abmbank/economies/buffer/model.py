@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from abmbank.arrays import Floats
-from abmbank.economies.buffer import rules
+from abmbank.economies.buffer import income, rules
 from abmbank.economies.buffer.agents import Bank, CapitalProducer, Household, Insurer, Regulator, RiskyFirm, SafeFirm
 from abmbank.economies.buffer.conditions import announced, starting_state, surprises
 from abmbank.economies.buffer.equations import INPUTS, VARIABLES
@@ -21,6 +21,7 @@ from abmbank.economies.buffer.solution import OutOfRange, Solution, by_name
 from abmbank.economies.economy import Row
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
+from abmbank.economies.people.income import Start
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask, ask_whether
@@ -126,7 +127,14 @@ class BufferModel(EconomyModel[BufferScenario]):
         credit = self._lend(cleared.now)
         consumption = self._consume(stocks, production, cleared, credit)
         self._carry_over(cleared, consumption)
-        return self._report(stocks, production, cleared), cleared.settled.settlement
+        row, settlement = self._report(stocks, production, cleared), cleared.settled.settlement
+        if self.society is not None:
+            rate, rebate = cleared.last.deposit_rate, cleared.settled.liquidation - cleared.destroyed
+            self.society.play(row, income.payday(self, row, settlement, production.wages, rate, rebate))
+        return row, settlement
+
+    def _income_at_start(self) -> Start:
+        return income.start(self)
 
     def _interbank_terms(self) -> BufferInterbank:
         """Return the market's settings. Under the guarantee, as in the paper, a failure destroys nothing."""

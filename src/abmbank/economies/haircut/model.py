@@ -6,7 +6,7 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.haircut import books, rules
+from abmbank.economies.haircut import books, income, rules
 from abmbank.economies.haircut.agents import (
     Bank,
     BondFirm,
@@ -26,6 +26,7 @@ from abmbank.economies.haircut.scenario import HaircutScenario
 from abmbank.economies.haircut.spiral import SpiralMarket
 from abmbank.economies.market import InterbankMarket, Settled
 from abmbank.economies.model import EconomyModel
+from abmbank.economies.people.income import Start
 from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask
@@ -115,7 +116,12 @@ class HaircutModel(EconomyModel[HaircutScenario]):
             self._pay_investors(lending)
             row, gap = self._report(lending, settled)
         row |= self._close_books(sum(capital), row, gap)
+        if self.society is not None:
+            self.society.play(row, income.payday(self, row, settled.settlement, self._people.saved))
         return row | {"regime": regime, "forced_loss": forced_loss}, settled.settlement
+
+    def _income_at_start(self) -> Start:
+        return income.start(self)
 
     def _set_haircut(self, household_capital: float, investor_capital: float) -> str:
         now, central_bank = self.conditions, self.central_bank

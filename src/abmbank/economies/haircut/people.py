@@ -41,7 +41,11 @@ class Step(NamedTuple):
 
 
 class People:
-    """Takes people's steps, and adds them up. A sealed model's sums are carried over, instead of read again."""
+    """Takes people's steps, and adds them up. A sealed model's sums are carried over, instead of read again.
+
+    Attributes:
+        saved: The capital that households and investors kept at the end of the last period.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class People:
         self._model, self._counts = model, model.settings.population
         self._households, self._investors, self._workers = households, investors, workers
         self._capital: tuple[float, float] | None = None
+        self.saved = 0.0, 0.0
         self._labour: tuple[float, float] | None = None
         self._waiting: dict[str, Callable[[], Step]] = {}
         self._started: dict[str, list[Totals]] = {}
@@ -161,7 +166,7 @@ class People:
         """Add up the households', investors' and workers' steps, which began with `capital`. Then replace leavers."""
         steps = (self._started[name] for name in ("household", "investor", "worker"))
         households, investors, workers = (Totals(*map(sum, zip(*parts, strict=True))) for parts in steps)
-        self._capital = households.capital, investors.capital
+        self._capital = self.saved = households.capital, investors.capital
         if self._counts.turnover:
             self._capital = None
             self._turn_over(self._households)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from abmbank.economies.people.income import Amounts
 from abmbank.economies.shortfall import equations
 
 
-def household_income(last: Any, now: Any, p: Any, from_banks: float, public_cost: float) -> float:
-    """Return what households have left to consume, once they have paid all taxes and made their deposits.
+def household_income(last: Any, now: Any, p: Any, from_banks: float, public_cost: float) -> Amounts:
+    """Return households' streams of cash, net of all taxes and of new deposits. The sum is what they can consume.
 
     Args:
         last: Last quarter's variables.
@@ -26,4 +27,5 @@ def household_income(last: Any, now: Any, p: Any, from_banks: float, public_cost
     # Taxes on wages and consumption come back in the lump sum, so both are left out.
     transfer = capital_tax + now.merchant_cash + now.deposit_cash - old_debt - purchases - public_cost
     withdrawn = last.safe_rate * last.deposits / deflator - now.deposits
-    return float(wages + retail_profit + builders_profit + transfer + withdrawn + from_banks)
+    profits = retail_profit + builders_profit
+    return Amounts(wages=wages, deposits=withdrawn, bank_equity=from_banks, other_assets=profits, taxes=transfer)

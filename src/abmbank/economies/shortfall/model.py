@@ -9,7 +9,8 @@ import numpy as np
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
 from abmbank.economies.model import EconomyModel
-from abmbank.economies.shortfall import checks, equations, lending, market, rules, settling
+from abmbank.economies.people.income import Start
+from abmbank.economies.shortfall import checks, equations, income, lending, market, rules, settling
 from abmbank.economies.shortfall.accounts import household_income
 from abmbank.economies.shortfall.agents import CentralBank, DepositBank, Firm, Household, Insurer, MerchantBank
 from abmbank.economies.shortfall.expectations import Expectations
@@ -101,6 +102,9 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         self._lend(*opened)
         self._share_out()
         return self._report(close, settlement), settlement
+
+    def _income_at_start(self) -> Start:
+        return income.start(self, self._expectations.now, self._expectations.p)
 
     def _learn_shocks(self) -> None:
         self._expectations.begin(self.period)
@@ -285,9 +289,10 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         from_banks += sum(opened.idle for opened in self._opened) - last.safe_rate * sum(close.idle) / close.deflator
         consumption = self.households["consumption"].sum()
         in_use = (due.merchants * self.firms["quality"]).sum() * last.capital / equations.growth(now, p)
+        cash = household_income(last, now, p, from_banks, row["public_cost"])
         gaps = (
             goods_gap(now, p, consumption, in_use),
-            household_income(last, now, p, from_banks, row["public_cost"]) - consumption,
+            sum(cash) - consumption,
             np.abs(merchants["securities"] + merchants["cash"] - merchants["debt"] - merchants["equity"]).sum(),
             np.abs(lenders["loans"] + lenders["cash"] - lenders["deposits"] - lenders["equity"]).sum(),
             merchants["securities"].sum() - now.capital_price * self.firms["capital"].sum(),
@@ -303,6 +308,8 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             "liquidation_cost": costs[1],
             "books_residual": max(map(abs, gaps)) / now.output,
         }
+        if self.society is not None:
+            self.society.play(row, income.payday(self, now, cash, due.lenders))
         return {name: float(value) for name, value in row.items()}
 
 

@@ -25,7 +25,7 @@ class Surveys:
     """The columns that are read in every period: those with a distribution, and people's consumption by tenths."""
 
     def __init__(self, model: EconomyModel[Any], *, distributions: bool) -> None:
-        wanted = model.distributed if distributions else {}
+        wanted = model.described if distributions else {}
         described = [(name, column) for name, columns in wanted.items() for column in columns]
         summed = [(name, "consumption") for name in model.people]
         self._surveys: dict[tuple[str, str], Survey] = {}
@@ -104,7 +104,7 @@ class Recorder:
         period, defaults = model.period - 1, settlement.defaults()
         self._distributions += [
             {"period": period, "agent_type": name, "variable": column} | found[name, column].statistics
-            for name, columns in model.distributed.items()
+            for name, columns in model.described.items()
             for column in columns
         ]
         self._defaults.append(_dated(period, defaults))

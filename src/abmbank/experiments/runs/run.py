@@ -11,8 +11,9 @@ import pandas as pd
 from abmbank.economies import economy_version, get_economy
 from abmbank.economies.banks import read_layout
 from abmbank.economies.loading import Source, load_scenario
+from abmbank.economies.people.shares import load_shares
 from abmbank.errors import ModelWarning, SolveError
-from abmbank.experiments.runs import playing, recording
+from abmbank.experiments.runs import people, playing, recording
 from abmbank.experiments.runs.headline import incidence, output_lost, totals
 from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
 from abmbank.population.model import AgentClasses
@@ -20,7 +21,7 @@ from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
 from abmbank.results.result import Result, new_manifest
 from abmbank.scenario.checking import dotted_keys
-from abmbank.scenario.files import FILE_KEYS
+from abmbank.scenario.files import named_files
 from abmbank.scenario.overrides import with_seed
 from abmbank.scenario.schema import Scenario
 from abmbank.threads import use_threads
@@ -71,6 +72,7 @@ def run(
     if out is not None:
         check_destination(out, force)
     cautions = read_layout(settings.interbank).cautions if settings.interbank.from_file else ()
+    cautions += () if settings.people is None else load_shares(settings.people).cautions
     with noted_warnings() as noted, use_threads(threads), show_progress(progress):
         result = _simulate(settings, agents)
     result.manifest["warnings"] = [*cautions, *noted]
@@ -85,11 +87,9 @@ def run(
 def stored_scenario(settings: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
     """Return every key of the scenario, and copies of the files that it names, under the names that it now has."""
     keys, copies = settings.model_dump(), {}
-    for key in FILE_KEYS:
-        if settings.interbank.from_file and keys["interbank"][key] is not None:
-            source = Path(keys["interbank"][key])
-            keys["interbank"][key] = f"input-{key}{source.suffix}"
-            copies[keys["interbank"][key]] = source.read_bytes()
+    for (table, key), name in named_files(keys).items():
+        keys[table][key] = f"input-{key}{Path(name).suffix}"
+        copies[keys[table][key]] = Path(name).read_bytes()
     return keys, copies
 
 
@@ -114,7 +114,8 @@ def describe_economy(settings: Scenario) -> dict[str, Any]:
 def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
     keys, copies = stored_scenario(settings)
     recorder = recording.Recorder(settings)
-    path, deciles = _play(settings, agents, settings.periods, "Simulating", recorder)
+    persons = people.Record(settings)
+    path, deciles = _play(settings, agents, settings.periods, "Simulating", persons.follow("shocked"), recorder)
     if not path.rows:
         raise SolveError(path.error)
     periods, columns = len(path.rows), list(path.rows[0])
@@ -130,7 +131,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
     for case, variant in settings.counterfactuals().items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
-            other, other_deciles = _play(variant, agents, periods, f"Comparing: {case}")
+            other, other_deciles = _play(variant, agents, periods, f"Comparing: {case}", persons.follow(case))
         if other.error:
             warnings.warn(f"There is no comparison with the case '{case}'. {other.error}", ModelWarning, stacklevel=1)
             continue
@@ -139,6 +140,8 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         if case == "no-shock" and path.error is None and len(deciles):
             tables["incidence.csv"] = incidence(deciles, other_deciles)
     tables["counterfactuals.csv"] = pd.DataFrame(others, columns=["case", *columns])
+    tables |= recorder.tables()
+    about_people = persons.finish(tables)
 
     manifest = new_manifest(
         "run",
@@ -150,8 +153,9 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         headline=totals(path.rows) | {"periods": periods, "worst_period": recorder.worst_period, "cases": cases},
         economy=describe_economy(settings),
     )
+    manifest["headline"] |= about_people
     manifest["versions"] |= economy_version(settings.economy)
-    return ShownResult(manifest, tables | recorder.tables(), copies)
+    return ShownResult(manifest, tables, copies)
 
 
 def _play(
@@ -159,6 +163,7 @@ def _play(
     agents: AgentClasses | None,
     periods: int,
     description: str,
+    follow_people: people.Follower,
     recorder: recording.Recorder | None = None,
 ) -> tuple[playing.Path, pd.DataFrame]:
     path = playing.Path()
@@ -168,6 +173,7 @@ def _play(
         for settlement in playing.play(model, path, periods, description):
             found = surveys.close()
             deciles.record(model, found, model.period == periods)
+            follow_people(model)
             if recorder is not None:
                 recorder.record(model, settlement, found)
     return path, deciles.table()

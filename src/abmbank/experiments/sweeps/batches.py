@@ -17,7 +17,7 @@ from abmbank.experiments.runs.playing import new_model
 from abmbank.experiments.sweeps import measures
 from abmbank.experiments.sweeps.agents import Packed
 from abmbank.results.journal import Outcome
-from abmbank.scenario.files import FILE_KEYS
+from abmbank.scenario.files import named_files
 from abmbank.scenario.schema import Scenario
 from abmbank.threads import use_threads
 
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     Attributes:
         runs: The points and seeds.
         scenarios: Those points' keys.
-        files: The network files that they name.
+        files: The files that they name.
         versions: The packages of users' economies, as the sweep has them.
         agents: The user's agent classes, if there are any.
     """
@@ -132,8 +132,7 @@ class _Player:
             if version != (wanted := self._batch.versions.get(package)):
                 raise InputError(f"It has {package} {version}, and the sweep has {wanted}.")
         self._files = self._files or _unpack(self._batch.files, self._stack)
-        names = {key: keys["interbank"].get(key) for key in FILE_KEYS}
-        here = {f"interbank.{key}": self._files[name] for key, name in names.items() if name in self._files}
+        here = {".".join(key): self._files[name] for key, name in named_files(keys).items()}
         # The plan has warned of the files, and a run must not again.
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             return load_scenario(keys, here)

@@ -24,7 +24,7 @@ from abmbank.experiments.sweeps.key_labels import key_label
 from abmbank.experiments.sweeps.values import MAX_POINTS, as_text, values_of
 from abmbank.population.model import AgentClasses
 from abmbank.results.result import new_manifest
-from abmbank.scenario.files import FILE_KEYS
+from abmbank.scenario.files import named_files
 from abmbank.scenario.overrides import plain
 from abmbank.scenario.schema import Scenario
 
@@ -66,7 +66,7 @@ class Plan:
     def batch(self, runs: list[tuple[int, int]]) -> Batch:
         """Pack some runs with all that a worker needs to play them."""
         scenarios = {point: self.scenarios[point] for point, _ in runs}
-        names = {keys["interbank"].get(key) for keys in scenarios.values() for key in FILE_KEYS}
+        names = {name for keys in scenarios.values() for name in named_files(keys).values()}
         files = {name: self.files[name] for name in names & self.files.keys()}
         return Batch(runs, scenarios, files, self.versions, self.agents)
 
@@ -176,11 +176,10 @@ def _load(source: Source, overrides: Mapping[str, Any], point: Mapping[str, Any]
 def _portable(settings: Scenario, files: dict[str, bytes]) -> dict[str, Any]:
     """Return the scenario's keys, and add its files to `files` under names that follow from their contents."""
     keys, copies = stored_scenario(settings)
-    for key in FILE_KEYS:
-        if (content := copies.get(keys["interbank"].get(key))) is not None:
-            digest = hashlib.sha256(content).hexdigest()[:16]
-            keys["interbank"][key] = f"input-{key}-{digest}{Path(keys['interbank'][key]).suffix}"
-            files[keys["interbank"][key]] = content
+    for (table, key), name in named_files(keys).items():
+        digest = hashlib.sha256(copies[name]).hexdigest()[:16]
+        keys[table][key] = f"input-{key}-{digest}{Path(name).suffix}"
+        files[keys[table][key]] = copies[name]
     return keys
 
 
