@@ -58,7 +58,7 @@ def every_function(x, y):
     return normal_cdf(log(x) * y) * minimum(x, y) ** 1.5 + maximum(x * y, 1.0) * normal_pdf(y) * exp(x) ** 0.5
 
 
-def test_a_formula_gives_the_same_from_numpy_numba_and_sympy():
+def test_a_formula_gives_the_same_from_numpy_numba_and_a_tape():
     x, y = np.array([0.3, 2.0, 1.1]), np.array([1.7, 0.9, 0.2])
     expected = stats.norm.cdf(np.log(x) * y) * np.minimum(x, y) ** 1.5
     expected += np.maximum(x * y, 1) * stats.norm.pdf(y) * np.exp(x / 2)

@@ -20,7 +20,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 
-_PACKAGES = ("abmbank", "mesa", "networkx", "numba", "numpy", "pandas", "pyarrow", "scipy", "sympy")
+_PACKAGES = ("abmbank", "mesa", "networkx", "numba", "numpy", "pandas", "pyarrow", "scipy")
 
 
 @cache

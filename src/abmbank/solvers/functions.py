@@ -1,4 +1,4 @@
-"""Functions for equations and rules: each takes numbers, arrays or symbols, and works inside kernels.
+"""Functions for equations and rules: each takes numbers, arrays or a tape's terms, and works inside kernels.
 
 So one formula can serve the agents' kernel and the reference's equation system.
 """
@@ -12,17 +12,17 @@ from numba.extending import overload
 from scipy.special import ndtr
 
 from abmbank.compiled import rule
+from abmbank.solvers.tape import Op, Term
 
 Value = Any
-"""A number, an array or a sympy expression."""
+"""A number, an array or a `Term`."""
 
 
 def _universal(name: str, on_arrays: Callable[..., Value], compiled: Callable[..., float]) -> Callable[..., Value]:
     def function(*arguments: Value) -> Value:
-        if any(hasattr(argument, "free_symbols") for argument in arguments):
-            from abmbank.solvers import derivatives
-
-            return derivatives.SYMBOLIC[name](*arguments)
+        for argument in arguments:
+            if isinstance(argument, Term):
+                return argument.tape.apply(Op[name.upper()], *arguments)
         return on_arrays(*arguments)
 
     function.__name__ = function.__qualname__ = name

@@ -15,8 +15,8 @@ Equations with `ahead` hold in expectation. Inputs are exogenous, and have no le
 of `abmbank.solvers.functions` in place of numpy's.
 """
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,30 +24,35 @@ import numpy as np
 
 from abmbank.arrays import Floats, Ints
 from abmbank.errors import SolveError, position
+from abmbank.solvers.derivatives import gradients
 from abmbank.solvers.functions import Value
+from abmbank.solvers.tape import Program, Tape, Term
 
 Equations = dict[str, tuple[Value, Value]]
 """The left and right side of each equation, by name."""
 
 
-class _ParameterSymbols:
-    """A namespace that makes a symbol for each parameter that the equations ask for."""
+class _Parameters:
+    """A namespace that gives the tape one more argument for each parameter that the equations ask for."""
 
-    def __init__(self, make: Callable[[str], Any], made: dict[str, Any]) -> None:
-        self._make, self._made = make, made
+    def __init__(self, tape: Tape, first: int, used: dict[str, Term]) -> None:
+        self._tape, self._first, self._used = tape, first, used
 
-    def __getattr__(self, name: str) -> Any:
-        return self._made.setdefault(name, self._make(f"parameter_{name}"))
+    def __getattr__(self, name: str) -> Term:
+        if name not in self._used:
+            self._used[name] = self._tape.argument(self._first + len(self._used))
+        return self._used[name]
 
 
 class System:
-    """Equations and their derivatives. Parameters stay symbolic, so keep one system for each process.
+    """Equations and their derivatives. Parameters are arguments too, so one system serves all their values.
 
     Attributes:
         variables: The unknowns, in the order of the columns of every vector and path.
         inputs: The exogenous inputs.
         equations: The equations' names, in the order of residuals.
         parameters: The parameters that the equations use.
+        pattern: The row and column of each derivative. Columns run over last, now, ahead and the inputs.
     """
 
     def __init__(
@@ -56,40 +61,27 @@ class System:
         variables: Sequence[str],
         inputs: Sequence[str] = (),
     ) -> None:
-        from abmbank.solvers.derivatives import Differentiated, symbol
-
-        self.variables, self.inputs, self._source = tuple(variables), tuple(inputs), equations
+        self.variables, self.inputs = tuple(variables), tuple(inputs)
         if len({*variables, *inputs}) < len(variables) + len(inputs):
             raise ValueError("Each variable and input needs a name of its own.")
-        dated = [
-            {name: symbol(f"{date}_{name}") for name in names}
-            for date, names in (("last", variables), ("now", [*variables, *inputs]), ("ahead", variables))
-        ]
-        used: dict[str, Any] = {}
-        last, now, ahead = (SimpleNamespace(**symbols) for symbols in dated)
-        sides = equations(last, now, ahead, _ParameterSymbols(symbol, used))
+        tape, numbers = Tape(), itertools.count()
+        last, now, ahead, given = (
+            {name: tape.argument(next(numbers)) for name in names} for names in (*[variables] * 3, inputs)
+        )
+        unknowns = next(numbers)
+        used: dict[str, Term] = {}
+        before, during, after = (SimpleNamespace(**terms) for terms in (last, now | given, ahead))
+        sides = equations(before, during, after, _Parameters(tape, unknowns, used))
         if len(sides) != len(variables):
             raise ValueError(f"There are {len(sides)} equations for {len(variables)} variables.")
         self.equations, self.parameters = tuple(sides), tuple(used)
-        unknowns = [symbols[name] for symbols in dated for name in variables]
-        self._functions = Differentiated(
-            [left - right for left, right in sides.values()],
-            [*unknowns, *(dated[1][name] for name in inputs)],
-            list(used.values()),
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the equations, because the functions that sympy writes cannot be."""
-        return _restored, (self._source, self.variables, self.inputs)
-
-    def __deepcopy__(self, _: object) -> "System":
-        return self
-
-    @cached_property
-    def pattern(self) -> tuple[Ints, Ints]:
-        """The row and column of each derivative. Columns run over last, now, ahead and the inputs."""
-        rows, columns = np.array(self._functions.pattern).T
-        return rows, columns
+        residuals = [left - right for left, right in sides.values()]
+        found = gradients(tape, residuals, unknowns)
+        entries = [(row, column) for row, gradient in enumerate(found) for column in sorted(gradient)]
+        rows, columns = np.array(entries).T
+        self.pattern: tuple[Ints, Ints] = rows, columns
+        self._residuals = tape.program(residuals)
+        self._derivatives = tape.program([found[row][column] for row, column in entries])
 
     def residuals(self, last: Floats, now: Floats, ahead: Floats, given: Sequence[Value]) -> Floats:
         """Return left minus right sides, a row per period; NaN outside the equations' domain.
@@ -100,27 +92,20 @@ class System:
             ahead: Next period's.
             given: The inputs and then the parameters, each a number or a path.
         """
-        return _evaluate(self._functions.values, last, now, ahead, given)
+        return _evaluate(self._residuals, last, now, ahead, given)
 
     def derivatives(self, last: Floats, now: Floats, ahead: Floats, given: Sequence[Value]) -> Floats:
         """Return the derivatives of `residuals`, a row per period, in the order of `pattern`."""
-        return _evaluate(self._functions.derivatives, last, now, ahead, given)
+        return _evaluate(self._derivatives, last, now, ahead, given)
 
 
-@lru_cache(maxsize=16)
-def _restored(equations: Callable[..., Equations], variables: Sequence[str], inputs: Sequence[str]) -> System:
-    return System(equations, variables, inputs)
-
-
-def _evaluate(
-    function: Callable[..., list[Value]], last: Floats, now: Floats, ahead: Floats, given: Sequence[Value]
-) -> Floats:
-    with np.errstate(all="ignore"):
-        columns = function(*last.T, *now.T, *ahead.T, *given)
-    table = np.empty((len(columns), len(now)))
-    for index, column in enumerate(columns):
-        table[index] = column
-    return table.T
+def _evaluate(program: Program, last: Floats, now: Floats, ahead: Floats, given: Sequence[Value]) -> Floats:
+    size = now.shape[1]
+    arguments = np.empty((3 * size + len(given), len(now)))
+    arguments[:size], arguments[size : 2 * size], arguments[2 * size : 3 * size] = last.T, now.T, ahead.T
+    for row, values in enumerate(given, 3 * size):
+        arguments[row] = values
+    return program(arguments).T
 
 
 class SteadyState:

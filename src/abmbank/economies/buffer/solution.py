@@ -282,7 +282,7 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
 
 
 def _signal_at_rest(own_rule: OwnRule, values: Mapping[str, float]) -> float:
-    """Return the value of a user's rule in the steady state, once it is known to work on symbols too."""
+    """Return the value of a user's rule in the steady state, once it is known to work on a tape too."""
     rest = SimpleNamespace(**{name: values[name] for name in VARIABLES})
     try:
         signal = float(own_rule(rest, rest, rest))

@@ -1,0 +1,37 @@
+"""What a household adds to a period of a run, in each economy, beside haircut's and beside release 1."""
+
+import time
+
+from support.releases import beside_release_1
+
+import abmbank
+
+HOUSEHOLDS, FEW, SHORT, LONG = 4_000_000, 1_000, 2, 14
+KEYS = {
+    "haircut": {},
+    "buffer": {},
+    "shortfall": {},
+    "intermediary": {"population.firms": 2_500},
+}
+
+
+def seconds(economy, households, periods):
+    """Return the processor's time for a calm run on one thread, with everything that a result records."""
+    keys = KEYS[economy] | {"population.households": households, "population.banks": 100, "periods": periods}
+    start = time.process_time()
+    abmbank.run({"economy": economy}, set=keys, threads=1)
+    return time.process_time() - start
+
+
+def nanoseconds():
+    """Return each economy's cost for a household and a period. Set-up and the other agents are subtracted."""
+    costs = {}
+    for economy in KEYS:
+        seconds(economy, HOUSEHOLDS, 1)  # loads the kernels, and takes memory that is new to the process
+        many, few = (seconds(economy, size, LONG) - seconds(economy, size, SHORT) for size in (HOUSEHOLDS, FEW))
+        costs[f"ns in {economy}"] = 1e9 * (many - few) / ((HOUSEHOLDS - FEW) * (LONG - SHORT))
+    return costs
+
+
+if __name__ == "__main__":
+    print(nanoseconds())
