@@ -6,13 +6,8 @@ from support.releases import beside_release_1
 
 import abmbank
 
-HOUSEHOLDS, FEW, SHORT, LONG = 4_000_000, 1_000, 2, 14
-KEYS = {
-    "haircut": {},
-    "buffer": {},
-    "shortfall": {},
-    "intermediary": {"population.firms": 2_500},
-}
+MANY, FEW, SHORT, LONG = 4_000_000, 1_000, 2, 22
+KEYS = {"haircut": {}, "buffer": {}, "shortfall": {}, "intermediary": {"population.firms": 2_500}}
 
 
 def seconds(economy, households, periods):
@@ -27,11 +22,15 @@ def nanoseconds():
     """Return each economy's cost for a household and a period. Set-up and the other agents are subtracted."""
     costs = {}
     for economy in KEYS:
-        seconds(economy, HOUSEHOLDS, 1)  # loads the kernels, and takes memory that is new to the process
-        many, few = (seconds(economy, size, LONG) - seconds(economy, size, SHORT) for size in (HOUSEHOLDS, FEW))
-        costs[f"ns in {economy}"] = 1e9 * (many - few) / ((HOUSEHOLDS - FEW) * (LONG - SHORT))
-    return costs
+        seconds(economy, MANY, SHORT)  # loads the kernels, and takes memory that is new to the process
+        many, few = (seconds(economy, size, LONG) - seconds(economy, size, SHORT) for size in (MANY, FEW))
+        costs[economy] = 1e9 * (many - few) / ((MANY - FEW) * (LONG - SHORT))
+    found = {f"ns in {economy}": cost for economy, cost in costs.items()}
+    haircut = costs.pop("haircut")
+    return found | {
+        f"times haircut's in {economy} (goal: 2 at most)": cost / haircut for economy, cost in costs.items()
+    }
 
 
 if __name__ == "__main__":
-    print(nanoseconds())
+    beside_release_1("A household's period", nanoseconds, repeats=1)

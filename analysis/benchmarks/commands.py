@@ -1,0 +1,29 @@
+"""The whole command for a 40-quarter crisis with its report, in buffer and in shortfall, beside release 1."""
+
+import subprocess
+import sys
+import tempfile
+import time
+
+import psutil
+from support.releases import beside_release_1
+
+
+def processor_time():
+    """Return the seconds that this process's finished children have used, on systems that say."""
+    times = psutil.Process().cpu_times()
+    return times.children_user + times.children_system
+
+
+def seconds(scenario):
+    """Time `abmbank run` on a bundled scenario, from the start of its process to the end."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "abmbank", "run", scenario], cwd=folder, capture_output=True, check=True)
+        waited = time.perf_counter() - start
+    return {"s": waited} | ({"s of processor time": used} if (used := processor_time()) else {})
+
+
+if __name__ == "__main__":
+    for name in "buffer-recession", "shortfall-crisis":
+        beside_release_1(f"abmbank run {name}", seconds, name, goal=1.5, repeats=2)
