@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -22,11 +24,39 @@ def test_both_interpolations_equal_scipys_at_the_nearest_point_of_the_grid(state
     out = np.empty(2)
     interpolate(GRID.packed(), TABLE, state, point, out)
     assert out == pytest.approx(expected, abs=1e-12)
-    assert (GRID.weights(np.array([state]), np.array([point])) @ TABLE)[0] == pytest.approx(expected, abs=1e-12)
+    assert GRID.at(TABLE, np.array([state]), np.array([point]))[0] == pytest.approx(expected, abs=1e-12)
+
+
+@given(st.integers(0, 1), st.tuples(*[st.floats(-1, 3)] * 4))
+def test_cubic_weights_are_lagranges_on_the_four_knots_around_a_point(state, point):
+    axes = [0, 1, 1.5, 2], [0, 0.1, 0.4, 1, 2], [0, 0.2, 0.3, 0.9, 1.2, 1.7, 2], [0, 0.5, 0.7, 1.9, 2]
+    grid = Grid(2, tuple(np.array(axis, float) for axis in axes))
+    table = np.random.default_rng(0).normal(size=(grid.size, 3))
+    expected = table.reshape(*grid.shape, 3)[state]
+    for axis, value in zip(grid.axes, np.clip(point, 0, 2), strict=True):
+        first = min(max(np.count_nonzero(axis <= value) - 2, 0), len(axis) - 4)
+        knots = slice(first, first + 4)
+        cubics = np.polynomial.polynomial.polyfit(axis[knots], expected[knots].reshape(4, -1), 3)
+        expected = np.polynomial.polynomial.polyval(value, cubics).reshape(expected.shape[1:])
+    assert grid.at(table, np.array([state]), np.array([point]), cubic=True)[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(("flip", "converges"), [(1e-6, True), (1e-3, False)])
+def test_an_iteration_that_stalls_ends_early_and_has_converged_only_if_it_came_close(flip, converges):
+    sweeps = []
+
+    def sweep(rows, old, new):
+        sweeps.append(rows)
+        new[0][rows] = flip * (-1) ** len(sweeps)
+        return 0
+
+    with nullcontext() if converges else pytest.raises(SolveError, match="did not converge"):
+        iterate(sweep, [np.ones((1, 1))], tolerance=1e-9, stalled_tolerance=1e-5, max_sweeps=600)
+    assert len(sweeps) < 70
 
 
 def test_a_table_is_itself_at_the_nodes_and_overshoot_is_measured_by_axis():
-    assert GRID.weights(*GRID.nodes()) @ TABLE == pytest.approx(TABLE)
+    assert GRID.at(TABLE, *GRID.nodes()) == pytest.approx(TABLE)
     assert GRID.overshoot(np.array([[1.5, 0.0, -0.5, 1.5]]))[0] == pytest.approx([0.5, 0, 0.2, 0])
     with pytest.raises(ValueError, match="rising"):
         Grid(1, (np.array([1.0, 0.0]),) * 4)

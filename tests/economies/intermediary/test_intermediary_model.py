@@ -11,7 +11,7 @@ from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.validation.convergence import study_convergence
 from abmbank.threads import CHUNK
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
+pytestmark = pytest.mark.filterwarnings("ignore:.*is an equilibrium too")
 
 CRISIS = {"start": 2, "impulse": {"state": "financial-recession"}}
 SMALL = {"firms": 3_000, "banks": 200, "households": 20}
@@ -51,10 +51,11 @@ def test_a_claim_without_a_debt_shows_in_the_books():
     assert model.aggregates["books_residual"] == pytest.approx(1e-4, rel=0.02)
 
 
-def test_wiping_out_one_large_bank_changes_later_aggregates():
-    calm, hit = play(), play(shocks=[{"start": 2, "fail": {"largest": 1}}])
+@pytest.mark.parametrize("shocks", [[], [CRISIS]])
+def test_wiping_out_one_large_bank_changes_later_aggregates(shocks):
+    calm, hit = play(shocks=shocks), play(shocks=[*shocks, {"start": 2, "fail": {"largest": 1}}])
     pd.testing.assert_frame_equal(calm[:2], hit[:2], check_exact=True)
-    assert hit["public_cost"][2] > 0.02
+    assert hit["public_cost"][2] > calm["public_cost"][2] + 0.02
     assert hit["government_debt"][3] > calm["government_debt"][3] + 0.02
     assert hit["output"][3] < calm["output"][3] - 1e-4
 
@@ -79,17 +80,6 @@ def test_without_the_guarantee_the_government_saves_what_surviving_lenders_lose(
     assert model.aggregates["liquidation_cost"] > 0.362 * deposits
 
 
-def test_a_run_on_the_coarse_grid_says_once_that_it_overstates_crises():
-    with pytest.warns(ModelWarning, match="overstates crises"):
-        result = abmbank.run("intermediary-recession", set={"resolution": "coarse", "periods": 7, "population": SMALL})
-    assert len(result.manifest["warnings"]) == 1
-
-
-def test_banks_that_the_years_last_prices_would_fail_draw_a_warning():
-    with pytest.warns(ModelWarning, match=r"Period 2: .* another \d+% of the banks"):
-        play(periods=3, shocks=[{"start": 2, "fail": {"largest": 60}}])
-
-
 def test_the_results_show_the_requirement_in_force_and_credit_a_year_after_it_is_lent():
     model = build(policy={"rule": "countercyclical"}, shocks=[CRISIS])
     lent = []
@@ -111,9 +101,8 @@ def test_the_state_is_read_from_the_agents():
 
 def test_the_distance_to_the_reference_shrinks_like_one_over_root_n():
     full = get_economy("intermediary").convergence
-    # On the coarse grid a financial recession sits at the edge of a collapse, where small gaps become jumps.
-    keys = {"resolution": "coarse", "periods": 8, "shocks": [{"start": 3, "impulse": {"state": "recession"}}]}
-    study = replace(full, keys=lambda size: {**full.keys(size), **keys}, sizes=(30, 1_920), seeds=25)
+    keys = {"resolution": "coarse", "periods": 6, "shocks": [CRISIS]}
+    study = replace(full, keys=lambda size: {**full.keys(size), **keys}, sizes=(100, 6_400), seeds=25)
     found = study_convergence("intermediary", study)
     assert (found["distance"] > 0).all()
     assert (found["margin"] < 0.25).all()
@@ -137,7 +126,6 @@ def test_a_bank_fails_just_when_its_shock_and_interbank_losses_exceed_its_value(
     assert shock[rounds == 0].max() < shock[rounds != 0].min()
     assert (shock - loss)[rounds >= 0].max() < (shock - loss)[rounds < 0].min()
     assert last["failed_assets"] == pytest.approx(banks["size"][rounds >= 0].sum())
-    assert model.settlement.outside_loss.sum() == pytest.approx(last["deposit_insurance"], rel=0.05)
 
 
 def test_without_a_failure_there_is_no_bill():
@@ -240,6 +228,8 @@ def test_leaving_the_grid_draws_a_warning_and_an_impossible_state_an_error():
         ({"policy": {"requirement": 0.06, "rule": "countercyclical"}}, "policy.requirement .* from 0.07 to 0.23"),
         ({"parameters": {"beta_borrower": 0.99}}, "parameters.beta_borrower must be below"),
         ({"shocks": [{"start": 1, "impulse": {"state": "financial recession"}}]}, "mean 'financial-recession'"),
+        ({"shocks": [{"start": 1, "impulse": {"equilibrium": "panik"}}]}, "impulse.equilibrium .* mean 'panic'"),
+        ({"interpolation": "spline"}, "interpolation .*cubic"),
         ({"shocks": [{"start": 1, "set": {"requirement": 15}}]}, "shocks.0.set.requirement .* write 0.15"),
         ({"shocks": [{"start": 1, "surprise": True, "set": {"requirement": 0.1}}]}, "shocks.0.surprise"),
     ],

@@ -27,8 +27,6 @@ from abmbank.economies.intermediary.steady_state import steady_state
 from abmbank.economies.intermediary.targets import benchmark_figures, crisis_figures
 from abmbank.errors import InputError, ModelWarning, SolveError
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
-
 STRICT = Policy(requirement=0.25)
 
 
@@ -205,7 +203,7 @@ def test_the_countercyclical_rule_is_looser_under_high_uncertainty():
 
 
 def test_a_solution_comes_back_from_the_disk_unchanged(solution, monkeypatch):
-    module = importlib.import_module("abmbank.economies.intermediary.solution")
+    module = importlib.import_module("abmbank.economies.intermediary.solving")
     module._load.cache_clear()
     monkeypatch.setattr(module, "_solve", lambda *_: pytest.fail("solved again"))
     again = solve(resolution="coarse")
@@ -224,7 +222,7 @@ def test_a_solution_comes_back_from_the_disk_unchanged(solution, monkeypatch):
 def test_a_failed_solve_gives_the_residual_and_caches_nothing(parameters, message, tmp_path, monkeypatch):
     monkeypatch.setenv("ABMBANK_CACHE", str(tmp_path))
     for limit in "GUESS_SWEEPS", "MAX_SWEEPS":
-        monkeypatch.setattr(f"abmbank.economies.intermediary.solution.{limit}", 5)
+        monkeypatch.setattr(f"abmbank.economies.intermediary.solving.{limit}", 5)
     with pytest.raises(SolveError, match=rf"{message} \d.*closer to the paper's"):
         solve(parameters, resolution="coarse")
     assert not list(tmp_path.glob("*.npz"))
@@ -232,7 +230,7 @@ def test_a_failed_solve_gives_the_residual_and_caches_nothing(parameters, messag
 
 def test_a_solution_whose_paths_leave_its_grid_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("ABMBANK_CACHE", str(tmp_path))
-    module = "abmbank.economies.intermediary.solution"
+    module = "abmbank.economies.intermediary.solving"
     monkeypatch.setattr(f"{module}.first_scales", lambda *_: np.array([0.8, 1, 1, 1]))
     monkeypatch.setattr(f"{module}.MAX_MOVES", 0)
     monkeypatch.setattr(f"{module}.TOLERANCE", 1e-3)

@@ -9,7 +9,7 @@ from abmbank.economies.intermediary.model import IntermediaryModel
 from abmbank.economies.intermediary.moments import moments
 from abmbank.economies.intermediary.parameters import Parameters, Policy
 from abmbank.economies.intermediary.reference import reference
-from abmbank.economies.intermediary.solution import solve
+from abmbank.economies.intermediary.solving import solve
 from abmbank.economies.intermediary.studies import accuracy, impulse_response, long_run, transition, values
 from abmbank.economies.intermediary.targets import figures
 
@@ -46,6 +46,7 @@ _SERIES = COMMON_SERIES | {
     "bank_multiplier": Series("Shadow cost of the requirement", "per unit of deposits"),
     "firm_default_rate": Series("Firms in default, by size", "share"),
     "failed_assets": Series("Banks that fail, by size", "share"),
+    "panic_failures": Series("Banks that a collapse would fail, by size; 0 if none is an equilibrium", "share"),
     "interbank_loss": Series("Lost on interbank loans", "goods per period"),
     "recapitalisation": Series("Paid to lift banks' net worth to its floor", "goods per period"),
     "investment": Series("Investment", "goods per period"),

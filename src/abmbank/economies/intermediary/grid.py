@@ -33,6 +33,7 @@ _NET_WORTH = (
 )
 _COARSE_CAPITAL, _COARSE_DEBT = np.array([1.85, 2.0, 2.15, 2.35]), np.array([0.3, 0.7, 1.1, 1.45])
 _COARSE_LEVERAGE, _COARSE_NET_WORTH = [0, 2, 4, 5, 7], [0, 2, 4, 6, 8, 10, 12, 15]
+_FINE_KNOTS = (6, 15, 21, 7)
 _LEAST_SCALE, _WIDER = 0.1, (0.85, 1.08)
 _OFF_CENTRE = np.array([0.04, 0.06, 0.3, 0.3])
 """How far from its usual place each state's median may lie, as a share, before its axis is moved."""
@@ -42,8 +43,9 @@ def _knots(anchors: tuple[tuple[int, ...], ...], requirement: float) -> Floats:
     return np.array([np.interp(requirement, _REQUIREMENTS, knot) for knot in np.transpose(anchors)]) / 1000
 
 
-def _halved(axis: Floats) -> Floats:
-    return np.sort(np.concatenate([axis, (axis[1:] + axis[:-1]) / 2]))
+def _refined(axis: Floats, knots: int) -> Floats:
+    """Return more knots, densest where the axis's own are."""
+    return np.asarray(np.interp(np.linspace(0, len(axis) - 1, knots), np.arange(len(axis)), axis))
 
 
 def first_scales(parameters: Parameters, policy: Policy) -> Floats:
@@ -69,7 +71,7 @@ def centred_scales(policy: Policy, scales: Floats, medians: Floats) -> Floats:
 def grid_for(
     parameters: Parameters, policy: Policy, resolution: Resolution, scales: Floats, wide: bool = False
 ) -> Grid:
-    """Return a grid of 6,400, 32,000 or 116,250 nodes that follows the requirement, with its axes stretched.
+    """Return a grid of 6,400, 32,000 or 132,300 nodes that follows the requirement, with its axes stretched.
 
     `wide` moves the ends of the leverage axis out, at a cost in accuracy: a path that leaves it may not come back.
     """
@@ -81,6 +83,6 @@ def grid_for(
         capital, debt = _COARSE_CAPITAL, _COARSE_DEBT
         leverage, net_worth = leverage[_COARSE_LEVERAGE], net_worth[_COARSE_NET_WORTH]
     elif resolution == "fine":
-        leverage, net_worth = _halved(leverage), _halved(net_worth)
+        capital, leverage, net_worth, debt = map(_refined, (capital, leverage, net_worth, debt), _FINE_KNOTS)
     net_worth = net_worth * np.where(net_worth < 0, constants(parameters).net_worth_floor / FLOOR, scales[2])
     return Grid(chain.STATES, (capital * scales[0], leverage * scales[1], net_worth, debt * scales[3]))

@@ -1,32 +1,29 @@
 """The intermediary economy as a population of agents.
 
-A year is solved three times at the state that the agents add up to: to hire labour; again once firms have drawn,
-which values the banks; and a last time once banks have drawn and failed. All trade at the last prices.
-Expectations are those of the continuum throughout.
+Labour is hired at the equilibrium of the state that the agents add up to. Once firms and banks have drawn, the year is
+solved again until its prices fail just the banks whose failure gives those prices. All trade at them. Expectations are
+those of the continuum throughout.
 """
 
 from typing import ClassVar
 
 import numpy as np
 
-from abmbank.arrays import Bools, Floats
+from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
 from abmbank.economies.intermediary import firms, rules
 from abmbank.economies.intermediary.agents import Bank, Borrower, Firm, Government, Saver
-from abmbank.economies.intermediary.conditions import Conditions, conditions, starting_year
+from abmbank.economies.intermediary.conditions import Conditions, conditions, solution_for, starting_year
 from abmbank.economies.intermediary.reference import aggregates, household_incomes, safe_cost, saver_spending
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
-from abmbank.economies.intermediary.solution import solve
-from abmbank.economies.intermediary.studies import FAR_OFF_GRID, UNSETTLED
+from abmbank.economies.intermediary.settling import Banking, Close
+from abmbank.economies.intermediary.warning import warnings_of
 from abmbank.economies.intermediary.year import Draws, Year
-from abmbank.economies.market import InterbankMarket, Settled
+from abmbank.economies.market import InterbankMarket
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.sizes import column_total, lognormal_sizes
-
-MOST_SPARED = 0.05
-"""A warning comes if more of the banks than this, by size, survive a year whose last prices would fail them."""
 
 
 class IntermediaryModel(EconomyModel[IntermediaryScenario]):
@@ -51,7 +48,7 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         settings, counts, add = self.settings, self.settings.population, self.add_population
         self._last = last = starting_year(settings)
         self._schedule = list(conditions(settings))
-        self.conditions = Conditions(int(last.state), solve(settings.parameters, settings.policy, settings.resolution))
+        self.conditions = Conditions(int(last.state), solution_for(settings, settings.policy))
         self._constants = self.conditions.solution.economy.constants
 
         sizes = lognormal_sizes(counts.firms, counts.firm_sigma)
@@ -71,7 +68,20 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play a year: hire, produce, settle the banks, and then trade, lend and consume."""
-        self.conditions = given = self._schedule[self.period]
+        last = self._add_up_portfolios()
+        planned = self._hire(last)
+        produced = self._produce(planned)
+        banking = self._draw_profits(last, produced)
+        close = self._settle_banks(banking, planned)
+        self._reinvest(close.year, planned)
+        self._pay_dividends(close)
+        self._lend(close.year)
+        self._govern(close.year)
+        self._consume(close.year)
+        return self._report(banking, close), close.settled.settlement
+
+    def _add_up_portfolios(self) -> Year:
+        """Return last year, with the portfolios that the agents now hold."""
         last = self._last._replace(
             next_capital=column_total(self.firms.checked("capital")),
             next_bonds=column_total(self.firms.checked("bonds")),
@@ -81,71 +91,48 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         )
         if not np.isfinite(last).all():
             raise InputError("Banks' bonds and deposits, and the government's debt, must be finite numbers.")
-        planned = given.year_after(last)
+        return last
+
+    def _hire(self, last: Year) -> Year:
+        """Learn the year's conditions, and agree on the wage bill of the continuum's equilibrium."""
+        self.conditions = self._schedule[self.period]
+        return self.conditions.year_after(last)
+
+    def _produce(self, planned: Year) -> Draws:
         scores = self.streams.normals("productivity", self.period, len(self.firms))
-        draws = firms.produce(self.firms, scores, given.dispersion, planned)
-        settled, draws, kept = self._settle_banks(last, given.year_after(last, draws), draws)
-        self._last = year = given.year_after(last, draws)
+        return firms.produce(self.firms, scores, self.conditions.dispersion, planned)
 
-        firms.reinvest(self.firms, self._constants, year, planned.output)
-        failed = self.banks["default_round"] >= 0
-        payout = self._constants.bank_payout * year.bank_net_worth - year.issuance
-        self.banks.store(dividend=self._bank_shares * (payout - failed * year.bank_net_worth) + kept)
-        self._warn_if_spared(year, failed, kept)
-        self._lend(year)
-        self._govern(year)
-        self._consume(year)
-        return self._report(last, year, settled), settled.settlement
-
-    def _settle_banks(self, last: Year, year: Year, draws: Draws) -> tuple[Settled, Draws, Floats]:
-        """Let banks draw, and fail in rounds. Return also what each keeps of its shock, after interbank losses.
-
-        A bank's assets here include its franchise, the part of its value beyond its net worth. So it is insolvent
-        just when its owners walk away (2.13).
-        """
-        p, banks, shares = self._constants, self.banks, self._bank_shares
+    def _draw_profits(self, last: Year, produced: Draws) -> Banking:
+        banks, shares = self.banks, self._bank_shares
         forced = self.forced_failures(shares)
         scores = self.streams.normals("profit", self.period, len(banks))
-        shocks = rules.profit_shock(p, scores)
+        shocks = rules.profit_shock(self._constants, scores)
         banks.consult("realize_profit", shocks, scores)
         shocks = np.where(forced, 0.0, shares * shocks)
-        loans, due = year.bond_payoff * banks["bonds"], banks["deposits"] - shares * year.recapitalisation
-        franchise = year.bank_value - year.bank_net_worth
-        assets = np.where(forced, 0.0, np.maximum(loans + shares * franchise + shocks, 0.0))
-        expected = due + shares * (last.bank_value - p.bank_payout * last.bank_net_worth + last.issuance)
-        # At the margin of failure a bank's assets equal its debts. It loses its franchise and the resolution loss.
-        lost = franchise + p.bank_loss * year.bond_payoff * year.bonds
-        recovery = min(max(1 - lost / max(float(due.sum()), 1e-300), 0.0), 1.0)
-        outflow = self.settings.interbank.outflow * np.maximum(due, 0.0)
-        pledged = np.minimum(outflow / np.maximum(expected, 1e-300), 1.0) * assets
-        settled = self._market.settle(
-            expected=expected, assets=assets, deposits=due, outflow=outflow, pledged=pledged, recovery=recovery
-        )
-        record = settled.settlement
-        failed = record.default_round >= 0
-        losses = np.bincount(record.lender, record.amount - record.paid, len(banks))
-        banks.store(
-            profit_shock=shocks,
-            interbank_claims=settled.claims,
-            interbank_debt=settled.debt,
-            interbank_loss=losses,
+        banks.store(profit_shock=shocks)
+        books = shares, banks["bonds"].copy(), banks["deposits"].copy(), shocks, forced
+        return Banking(self.conditions, last, produced, self._market, self.settings.interbank.outflow, *books)
+
+    def _settle_banks(self, banking: Banking, planned: Year) -> Close:
+        """Find the year's prices, and the banks that fail at them."""
+        close = banking.clear(self.conditions.feared(planned))
+        record, self._last = close.settled.settlement, close.year
+        self.banks.store(
+            interbank_claims=close.settled.claims,
+            interbank_debt=close.settled.debt,
+            interbank_loss=np.bincount(record.lender, record.amount - record.paid, len(self.banks)),
             default_round=record.default_round,
         )
-        # Net worth differs from a bank's share of the sector's only if a user has edited its books.
-        own = shocks + loans - due - shares * float((loans - due).sum())
-        kept = np.where(failed, 0.0, own - losses)
-        worthless = (banks["bonds"] - shares * p.bank_loss * year.bonds)[forced].sum()
-        fire_sales = (settled.liquidation - (1 - recovery) * assets[failed].sum()) / year.bond_payoff
-        return (
-            settled,
-            draws._replace(
-                failed=float(shares[failed].sum()),
-                kept_shocks=float(kept.sum()),
-                passed_shocks=float(np.where(failed, own, losses).sum()),
-                written_off=float(worthless + fire_sales),
-            ),
-            kept,
-        )
+        return close
+
+    def _reinvest(self, year: Year, planned: Year) -> None:
+        firms.reinvest(self.firms, self._constants, year, planned.output)
+
+    def _pay_dividends(self, close: Close) -> None:
+        """Pay out to borrowers, who also fund the successors of failed banks (2.16)."""
+        net_worth = close.year.bank_net_worth
+        payout = self._constants.bank_payout * net_worth - close.year.issuance
+        self.banks.store(dividend=self._bank_shares * (payout - close.failed * net_worth) + close.kept)
 
     def _lend(self, year: Year) -> None:
         """Give each bank its share of the new bonds and deposits (2.14)."""
@@ -184,9 +171,10 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         bonds = saver_shares * (year.next_bonds - year.next_bank_bonds)
         self.savers.store(safe_debt=safe, bonds=bonds, wealth=year.safe_price * safe + year.bond_price * bonds)
 
-    def _report(self, last: Year, year: Year, settled: Settled) -> Row:
+    def _report(self, banking: Banking, close: Close) -> Row:
         """Add up the agents, and check each claim against its debt and goods used against goods made."""
-        banks, savers, row = self.banks, self.savers, aggregates(self.conditions, last, year)
+        banks, savers, year, settled = self.banks, self.savers, close.year, close.settled
+        row = aggregates(self.conditions, banking.last, year, banking.collapse())
         output = column_total(self.firms["output"])
         consumption = column_total(self.borrowers["consumption"]), column_total(savers["consumption"])
         used = sum(consumption) + year.purchases + year.investment + year.deadweight_loss
@@ -200,7 +188,8 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             settled.claims.sum() - settled.debt.sum(),
             settled.settlement.cash.sum() - settled.central_bank_debt.sum(),
         )
-        self._warn(year, row["off_grid"])
+        for topic, message in warnings_of(self.conditions, year, row):
+            self.warn_once(topic, message)
         return row | {
             "output": output,
             "consumption": sum(consumption),
@@ -210,28 +199,3 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             "interbank_loss": float(banks["interbank_loss"].sum()),
             "books_residual": max(row["books_residual"], float(max(map(abs, gaps))) / output),
         }
-
-    def _warn_if_spared(self, year: Year, failed: Bools, kept: Floats) -> None:
-        shares = self._bank_shares
-        if (spared := shares[~failed & (shares * year.bank_value + kept < 0)].sum()) > MOST_SPARED:
-            self.warn_once(
-                "spared",
-                f"failures lowered bond prices so far that another {spared:.0%} of the banks, by size, would fail at "
-                "them. Banks fail only once a year, before that fall, so this crisis is understated.",
-            )
-
-    def _warn(self, year: Year, off_grid: float) -> None:
-        solution = self.conditions.solution
-        if failed := solution.convergence.failed_nodes:
-            self.warn_once("nodes", f"{failed:,} of the grid's {solution.grid.size:,} nodes have no solution.")
-        if off_grid > FAR_OFF_GRID:
-            self.warn_once(
-                "grid",
-                "the economy is well outside the grid on which it was solved, so expectations are those of the "
-                "grid's edge. See off_grid in the aggregates.",
-            )
-        if year.mismatch > UNSETTLED:
-            self.warn_once(
-                "mismatch",
-                f"prices and banks' net worth agree only to {year.mismatch:.1e}. See books_residual in the aggregates.",
-            )

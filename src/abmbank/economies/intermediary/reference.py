@@ -6,10 +6,11 @@ import numpy as np
 
 from abmbank.economies.economy import Row
 from abmbank.economies.intermediary import chain
-from abmbank.economies.intermediary.conditions import Conditions, conditions, starting_year
+from abmbank.economies.intermediary.conditions import COLLAPSE, Conditions, conditions, starting_year
 from abmbank.economies.intermediary.parameters import Constants
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
 from abmbank.economies.intermediary.year import Year
+from abmbank.errors import SolveError
 
 
 def reference(settings: IntermediaryScenario) -> Iterator[Row]:
@@ -17,8 +18,16 @@ def reference(settings: IntermediaryScenario) -> Iterator[Row]:
     last = starting_year(settings)
     for given in conditions(settings):
         year = given.year_after(last)
-        yield aggregates(given, last, year)
+        yield aggregates(given, last, year, _collapse(given, last))
         last = year
+
+
+def _collapse(given: Conditions, last: Year) -> float:
+    try:
+        failed = given._replace(panic=True).year_after(last).bank_default_rate
+    except SolveError:
+        return 0.0
+    return failed if failed >= COLLAPSE else 0.0
 
 
 def safe_cost(p: Constants, year: Year) -> float:
@@ -39,7 +48,7 @@ def saver_spending(p: Constants, year: Year) -> float:
     return safe + year.bond_price * (year.next_bonds - year.next_bank_bonds) + year.holding_cost
 
 
-def aggregates(given: Conditions, last: Year, year: Year) -> Row:
+def aggregates(given: Conditions, last: Year, year: Year, collapse: float) -> Row:
     """Return a year's row. Its books are checked by the savers' budget, which no equation imposes."""
     economy, rate = given.solution.economy, 1 / year.safe_price - 1
     p, point = economy.constants, [year.capital, year.leverage, year.bank_net_worth, year.government_debt]
@@ -71,6 +80,7 @@ def aggregates(given: Conditions, last: Year, year: Year) -> Row:
         "bank_multiplier": year.bank_multiplier,
         "firm_default_rate": year.firm_default_rate,
         "failed_assets": year.bank_default_rate,
+        "panic_failures": collapse,
         "interbank_loss": 0.0,
         "recapitalisation": year.recapitalisation,
         "investment": year.investment,

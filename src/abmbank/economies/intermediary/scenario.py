@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from abmbank.economies.intermediary.chain import NAMED_STATES
 from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.parameters import Parameters, Policy
+from abmbank.economies.intermediary.solution import Interpolation
 from abmbank.errors import suggestion
 from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import (
@@ -19,6 +20,8 @@ from abmbank.scenario.schema import (
     Share,
     Sigma,
 )
+
+_IMPULSES = {"state": tuple(NAMED_STATES), "equilibrium": ("mildest", "panic")}
 
 
 class IntermediaryPopulation(Population):
@@ -55,11 +58,14 @@ class IntermediaryScenario(RiskyScenario):
     """A run of the intermediary economy."""
 
     settable: ClassVar = ("requirement",)
-    impulses: ClassVar = ("state",)
+    impulses: ClassVar = tuple(_IMPULSES)
 
     economy: Literal["intermediary"] = "intermediary"
     calibration: Literal["us"] = Field("us", description="The United States, the paper's only calibration.")
     resolution: Resolution = Field("standard", description="The grid: coarse, standard or fine.")
+    interpolation: Interpolation = Field(
+        "cubic", description="Between the grid's nodes. linear replicates the paper, and overstates crises."
+    )
     parameters: Parameters = Parameters()
     initial: Initial = Initial()
     population: IntermediaryPopulation = IntermediaryPopulation()
@@ -69,9 +75,10 @@ class IntermediaryScenario(RiskyScenario):
     @model_validator(mode="after")
     def _check_shocks(self) -> Self:
         for index, shock in enumerate(self.shocks):
-            if shock.impulse and (state := shock.impulse["state"]) not in NAMED_STATES:
-                choices = f"{', '.join(NAMED_STATES)}.{suggestion(str(state), NAMED_STATES)}"
-                raise BadKey(f"shocks.{index}.impulse.state", f"is {state!r}, but must be one of {choices}")
+            for key, choices in _IMPULSES.items():
+                if (value := shock.impulse.get(key, choices[0])) not in choices:
+                    known = f"{', '.join(choices)}.{suggestion(str(value), choices)}"
+                    raise BadKey(f"shocks.{index}.impulse.{key}", f"is {value!r}, but must be one of {known}")
             check_changes(self.policy, shock.set, f"shocks.{index}.set")
             if shock.set and shock.surprise:
                 problem = "cannot be true: the requirement is set before banks lend. Remove it."

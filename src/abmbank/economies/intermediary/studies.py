@@ -11,7 +11,7 @@ from abmbank.arrays import Floats
 from abmbank.economies.intermediary import chain, kernels, rules
 from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
-from abmbank.economies.intermediary.year import Draws, Expectations, Year, discounted_payoffs, firm_outcomes
+from abmbank.economies.intermediary.year import Expectations
 from abmbank.errors import ModelWarning
 from abmbank.solvers.time_iteration import present_value
 
@@ -116,22 +116,28 @@ def values(solution: Solution, paths: Paths) -> Values:
     """Value each year's prospects under the solution's policy."""
     check_solution("solution", solution, Solution)
     check_kind("paths", paths, Paths, "what long_run, impulse_response or transition returns")
-    p, grid, ahead = solution.economy.constants, solution.grid, solution.transitions
-    chances = chain.transition_matrix(solution.parameters)[grid.nodes()[0]]
-    expect, equity_payoff = None, np.zeros(grid.size)
-    for state in range(chain.STATES):
-        columns = [kernels.NEXT_CAPITAL, kernels.NEXT_LEVERAGE + state, kernels.NEXT_NET_WORTH + state]
-        weights = grid.weights(np.full(grid.size, state), ahead[:, [*columns, kernels.NEXT_DEBT]])
-        value = weights @ solution.policies[:, -1]
-        failed, kept_shocks = np.vectorize(lambda worth: rules.bank_failures(p, worth))(value)
-        equity_payoff += chances[:, state] * ((1 - failed) * value + kept_shocks)
-        weights.data *= np.repeat(chances[:, state], np.diff(weights.indptr))
-        expect = weights if expect is None else expect + weights
-    assert expect is not None
-    at_years = grid.weights(*paths.points())
+    from scipy.sparse.linalg import LinearOperator
+
+    p, size, ahead = solution.economy.constants, solution.grid.size, solution.transitions
+    chances = chain.transition_matrix(solution.parameters)[solution.grid.nodes()[0]].T
+    # Where each node leads in each next state, state after state.
+    outcomes = np.repeat(np.arange(chain.STATES), size)
+    columns = [
+        [kernels.NEXT_CAPITAL, kernels.NEXT_LEVERAGE + state, kernels.NEXT_NET_WORTH + state, kernels.NEXT_DEBT]
+        for state in range(chain.STATES)
+    ]
+    points = np.concatenate([ahead[:, chosen] for chosen in columns])
+
+    def next_year(column: Floats) -> Floats:
+        return solution.at(column, outcomes, points).reshape(chances.shape)
+
+    expect = LinearOperator((size, size), lambda column: (chances * next_year(column)).sum(axis=0), dtype=np.float64)
+    value = next_year(solution.policies[:, -1])
+    failed, kept_shocks = np.vectorize(lambda worth: rules.bank_failures(p, worth))(value)
+    equity_payoff = (chances * ((1 - failed) * value + kept_shocks)).sum(axis=0)
 
     def along(column: Floats) -> Floats:
-        return np.asarray(at_years @ column).reshape(paths["state"].shape)
+        return solution.at(column, *paths.points()).reshape(paths["state"].shape)
 
     def utility(name: str, column: int, beta: float) -> Floats:
         future = expect @ present_value(expect, (1 - beta) * np.log(solution.policies[:, column]), beta)
@@ -172,14 +178,7 @@ def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed:
     check_count("sample", sample, most=MOST_YEARS // chain.STATES)
     history = long_run(solution, years, seed)
     records = history.records.reshape(-1, len(Paths.names))
-    now = Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)])
-    outcomes = np.tile(np.arange(chain.STATES), sample)[:, None]
-    ahead = solution.simulate(np.repeat(now.records, chain.STATES, axis=0), outcomes).records[:, 0]
-    terms = np.array([_payoffs(solution.economy, Year(*record)) for record in ahead.tolist()])
-    states, points = now.points()
-    chances = chain.transition_matrix(solution.parameters)[states]
-    exact = np.einsum("ys,yse->ye", chances, terms.reshape(sample, chain.STATES, -1))
-    errors = np.abs(exact / (solution.grid.weights(states, points) @ solution.expectations) - 1)
+    errors = solution.errors_in(Paths(records[np.linspace(0, len(records) - 1, sample).astype(int)]))
     summary = zip(errors.mean(axis=0), np.quantile(errors, 0.99, axis=0), errors.max(axis=0), strict=True)
     beyond = solution.grid.overshoot(history.points()[1]) > 1e-9
     return Accuracy(
@@ -192,11 +191,3 @@ def accuracy(solution: Solution, years: int = 50_000, sample: int = 2_000, seed:
         at_floor=float(np.mean(history["recapitalisation"] > 0)),
         unsettled=float(np.mean(history["mismatch"] > UNSETTLED)),
     )
-
-
-def _payoffs(economy: kernels.Economy, year: Year) -> Expectations:
-    p, state, prices = economy.constants, int(year.state), (year.capital_price, year.bond_price)
-    amounts, dispersion = (year.output, year.capital, year.wages, year.bonds), economy.states[state, chain.DISPERSION]
-    firms = firm_outcomes(p, economy.gamma, state, dispersion, amounts, prices, Draws())
-    choices = year.borrower_consumption, year.saver_consumption, 1 - p.issuance_cost * year.issuance
-    return discounted_payoffs(p, firms, year.output, year.capital, (*choices, *prices, year.bank_value))

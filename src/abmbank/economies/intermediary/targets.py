@@ -6,7 +6,8 @@ from abmbank import progress
 from abmbank.arrays import Floats
 from abmbank.economies.intermediary.moments import Moments, moments
 from abmbank.economies.intermediary.parameters import Policy
-from abmbank.economies.intermediary.solution import Paths, Solution, solve
+from abmbank.economies.intermediary.solution import Paths, Solution
+from abmbank.economies.intermediary.solving import solve
 from abmbank.economies.intermediary.studies import impulse_response
 
 POLICIES = {

@@ -1,0 +1,137 @@
+"""The banks' part of a year: who fails at given prices, and the prices at which just those banks fail.
+
+A bank's assets here include its franchise, the part of its value beyond its net worth. So it is insolvent just when
+its owners walk away (2.13).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from abmbank.arrays import Bools, Floats
+from abmbank.economies.intermediary.conditions import COLLAPSE, Conditions
+from abmbank.economies.intermediary.year import Draws, Year
+from abmbank.economies.market import InterbankMarket, Settled
+from abmbank.errors import SolveError
+
+TOLERANCE = 1e-11
+MAX_TRIALS = 1_000
+
+
+class Close(NamedTuple):
+    """The banks' settlement at a year's prices.
+
+    Attributes:
+        year: The prices.
+        settled: Who failed at them, and who lost what.
+        draws: The sums that follow, from which the year can be solved again.
+        kept: What each bank keeps of its own gain, after its interbank losses.
+    """
+
+    year: Year
+    settled: Settled
+    draws: Draws
+    kept: Floats
+
+    @property
+    def failed(self) -> Bools:
+        """Mark the banks that failed."""
+        return self.settled.settlement.default_round >= 0
+
+
+@dataclass(frozen=True)
+class Banking:
+    """The banks once they and the firms have drawn, and before any has failed.
+
+    Attributes:
+        given: The year's conditions.
+        last: The year before, with the portfolios that the agents carry out of it.
+        firms: The sums of what firms drew.
+        market: The network of loans.
+        outflow: The share of each bank's deposits that it has borrowed back.
+        shares: Each bank's share of the sector.
+        bonds: The bonds that it holds.
+        deposits: What it owes.
+        shocks: Its profit shock, in goods.
+        forced: Whether a shock makes its bonds worthless to it.
+    """
+
+    given: Conditions
+    last: Year
+    firms: Draws
+    market: InterbankMarket
+    outflow: float
+    shares: Floats
+    bonds: Floats
+    deposits: Floats
+    shocks: Floats
+    forced: Bools
+
+    def clear(self, feared: float, least: float = 0.0) -> Close:
+        """Iterate failures and prices until each bears the other out, from prices at which a share `feared` fails.
+
+        From 0 that leads to the mildest equilibrium, and from 1 to the worst. The search is given up, and its last
+        trial returned, once fewer than `least` fail.
+        """
+        total = float(self.shocks.sum())
+        draws = self.firms._replace(failed=feared, kept_shocks=(1 - feared) * total, passed_shocks=feared * total)
+        tried, value, cycling = [], math.inf, False
+        for _ in range(MAX_TRIALS):
+            year = self.given.year_after(self.last, draws)
+            # A bank's failure can lift prices by just enough to save it. Owners then go by the lower value.
+            value = min(value, year.bank_value) if cycling else year.bank_value
+            close = self.settle(year, value)
+            if np.abs(np.subtract(close.draws, draws)).max() < TOLERANCE or close.draws.failed < least:
+                return close
+            failures, draws = hash(close.failed.tobytes()), close.draws
+            cycling = cycling or (failures in tried and failures != tried[-1])
+            tried.append(failures)
+        raise SolveError("no prices were found that agree with the bank failures that they cause.")
+
+    def collapse(self) -> float:
+        """Return the share of the banks, by size, that fails in the worst equilibrium; 0 if that is no collapse."""
+        try:
+            failed = self.clear(1.0, COLLAPSE).draws.failed
+        except SolveError:
+            return 0.0
+        return failed if failed >= COLLAPSE else 0.0
+
+    def settle(self, year: Year, value: float) -> Close:
+        """Let banks fail in rounds at a year's prices, if the sector is worth `value` to its owners."""
+        p, last, shares, forced = self.given.solution.economy.constants, self.last, self.shares, self.forced
+        loans, due = year.bond_payoff * self.bonds, self.deposits - shares * year.recapitalisation
+        franchise, resolution = value - year.bank_net_worth, p.bank_loss * year.bond_payoff * year.bonds
+        # Failure costs a bank its share of the franchise and of the resolution loss, whatever it has gained or lost
+        # by itself. So clearing liquidates only its share of the sector's assets, and sets the rest against its debts.
+        sector = float(loans.sum()) + franchise
+        assets = np.where(forced, 0.0, shares * sector)
+        gain = np.where(forced, 0.0, self.shocks + loans - shares * float(loans.sum()))
+        recovery = min(max(1 - (franchise + resolution) / max(sector, 1e-300), 0.0), 1.0)
+        expected = due + shares * (last.bank_value - p.bank_payout * last.bank_net_worth + last.issuance)
+        outflow = self.outflow * np.maximum(due, 0.0)
+        pledged = np.minimum(outflow / np.maximum(expected, 1e-300), 1.0) * np.maximum(assets + gain, 0.0)
+        settled = self.market.settle(
+            expected=expected, assets=assets, deposits=due - gain, outflow=outflow, pledged=pledged, recovery=recovery
+        )
+        record = settled.settlement
+        failed, losses = record.default_round >= 0, np.bincount(record.lender, record.amount - record.paid, len(due))
+        lost = np.where(forced, loans, failed * (shares * resolution + recovery * record.markdown))
+        record = replace(
+            record,
+            outside=record.outside + gain,
+            equity_before=record.equity_before - gain,
+            shock_loss=record.shock_loss - gain,
+            liquidation_cost=p.bank_deadweight * lost,
+        )
+        # Net worth differs from a bank's share of the sector's only if a user has edited its books.
+        own = self.shocks + loans - due - shares * float((loans - due).sum())
+        kept = np.where(failed, 0.0, own - losses)
+        draws = self.firms._replace(
+            failed=float(shares[failed].sum()),
+            kept_shocks=float(kept.sum()),
+            passed_shocks=float(np.where(failed, own, losses).sum()),
+            written_off=float((lost - failed * shares * resolution).sum()) / year.bond_payoff,
+        )
+        return Close(year, replace(settled, settlement=record, deposits=settled.deposits + gain), draws, kept)

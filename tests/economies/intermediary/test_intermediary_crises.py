@@ -1,0 +1,132 @@
+"""How deep a crisis is, which equilibrium it takes, and what its settlement records."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import brentq
+
+import abmbank
+from abmbank.economies.intermediary import IntermediaryModel, Policy, chain, solve
+from abmbank.economies.intermediary.year import Draws
+from abmbank.errors import ModelWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::abmbank.errors.ModelWarning")
+
+CRISIS = {"start": 0, "impulse": {"state": "financial-recession"}}
+PANIC = {"start": 0, "impulse": {"state": "financial-recession", "equilibrium": "panic"}}
+UNSECURED = {"guaranteed": False, "secured": 0.0}
+KEYS = {"resolution": "coarse", "periods": 1, "population": {"firms": 20_000, "households": 2}}
+
+
+def crisis(solution, state="financial-recession", **options):
+    return solution.simulate([solution.rest], [[chain.NAMED_STATES[state]] * 2], **options)
+
+
+def first_year(**keys):
+    model = IntermediaryModel(**KEYS | keys)
+    model.step()
+    return model
+
+
+def run(**keys):
+    return abmbank.run({"economy": "intermediary"} | KEYS | keys)
+
+
+def test_the_crisis_has_the_depth_that_an_independent_solver_finds_on_300_000_nodes(solution):
+    years, calm = crisis(solution), solution.simulate([solution.rest], [[chain.NORMAL]])
+    assert years["bank_default_rate"][0, 0] == pytest.approx(0.017, abs=0.0015)
+    assert 0.0043 < (years["bailout"] / years["output"])[0, 0] < 0.0052
+    assert years["output"][0, 1] / calm["output"][0, 0] - 1 == pytest.approx(-0.0284, abs=1e-4)
+    assert years["firm_multiplier"][0, 0] == pytest.approx(0.05, abs=0.005)
+    assert 0.040 < crisis(solution, "deep-financial-recession")["bank_default_rate"][0, 0] < 0.047
+    assert max(solution.euler_errors.values()) < 0.006
+
+
+def test_a_lower_requirement_deepens_the_crisis_without_a_collapse():
+    years = crisis(solve(policy=Policy(requirement=0.06), resolution="coarse"))
+    assert years["bank_default_rate"][0, 0] == pytest.approx(0.032, abs=0.005)
+
+
+def test_the_mildest_and_the_worst_are_the_outer_roots_of_the_map_from_failures_to_failures(solution):
+    def excess(failed):
+        kept = 0.019 * stats.norm.pdf(stats.norm.ppf(failed))
+        year = crisis(solution, draws=Draws(failed=failed, kept_shocks=kept, passed_shocks=-kept))
+        return stats.norm.cdf(-year["bank_value"][0, 0] / 0.019) - failed
+
+    trials = np.linspace(1e-4, 1 - 1e-4, 40)
+    crossings = np.flatnonzero(np.diff(np.sign([excess(trial) for trial in trials])))
+    mild, _, collapse = (brentq(excess, trials[i], trials[i + 1]) for i in crossings)
+    assert crisis(solution)["bank_default_rate"][0, 0] == pytest.approx(mild, abs=1e-7)
+    assert crisis(solution, panic=True)["bank_default_rate"][0, 0] == pytest.approx(collapse, abs=1e-7)
+    assert collapse == pytest.approx(0.96, abs=0.01)
+
+
+def test_linear_interpolation_gives_release_1_and_says_that_it_overstates():
+    with pytest.warns(ModelWarning, match=r"off by 1\.7%.*cubic interpolation"):
+        linear = solve(resolution="coarse", interpolation="linear")
+    assert crisis(linear)["bank_default_rate"][0, 0] == pytest.approx(0.3213, abs=1e-4)
+    notes = run(interpolation="linear", periods=2).manifest["warnings"]
+    assert ["overstates crises" in notes[0], "Euler error" in notes[1], len(notes)] == [True, True, 2]
+
+
+def test_a_run_says_when_a_collapse_is_an_equilibrium_too_and_a_panic_selects_it():
+    mild, panic = run(shocks=[CRISIS], periods=3), run(shocks=[PANIC], periods=3)
+    (note,) = mild.manifest["warnings"]
+    assert "is an equilibrium too" in note
+    assert panic.manifest["warnings"] == []
+    for table in "aggregates", "reference":
+        calm, feared = mild.tables[table], panic.tables[table]
+        assert calm["failed_assets"][0] < 0.05 < 0.9 < feared["failed_assets"][0]
+        assert calm["panic_failures"].tolist() == pytest.approx([feared["failed_assets"][0], 0, 0], abs=0.005)
+        assert feared["books_residual"].max() < 1e-9
+
+
+def test_a_panic_in_a_normal_year_changes_nothing_and_the_run_says_so():
+    calm, panic = run(), run(shocks=[{"start": 0, "impulse": {"equilibrium": "panic"}}])
+    assert calm.manifest["warnings"] == []
+    assert "fails to take hold" in panic.manifest["warnings"][0]
+    assert panic.aggregates["investment"][0] == pytest.approx(calm.aggregates["investment"][0], rel=1e-9)
+
+
+def test_a_collapse_that_needs_no_panic_is_called_so():
+    result = run(shocks=[CRISIS], initial={"deposits": 0.8})
+    assert result.aggregates["failed_assets"][0] > 0.9
+    assert any("no milder equilibrium" in note for note in result.manifest["warnings"])
+
+
+CASES = {
+    "crisis": {"shocks": [CRISIS]},
+    "panic": {"shocks": [PANIC]},
+    "forced": {"shocks": [CRISIS, {"start": 0, "fail": {"largest": 20}}]},
+    "contagion": {"shocks": [CRISIS], "interbank": UNSECURED},
+    "heavy contagion": {"shocks": [CRISIS], "interbank": UNSECURED | {"outflow": 0.3}},
+    "fire sales": {
+        "shocks": [CRISIS, {"start": 0, "fail": {"largest": 2}}],
+        "interbank": UNSECURED | {"impact": 0.2, "share": 0.7, "senior": False, "secured": 0.5},
+    },
+    "rescue": {"shocks": [CRISIS], "initial": {"deposits": 0.8}},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_banks_that_fail_are_those_that_the_last_prices_fail_and_the_records_add_up(case):
+    model = first_year(**CASES[case])
+    banks, record, row = model.banks, model.settlement, model.aggregates
+    worth = banks["size"] * model._last.bank_value + banks["profit_shock"] - banks["interbank_loss"]
+    forced = record.shock_loss > 0.99 * record.assets
+    assert row["default_rate"] > 0
+    assert np.array_equal(banks["default_round"] >= 0, (worth < 0) | forced)
+    assert record.outside_loss.sum() == pytest.approx(row["deposit_insurance"], rel=1e-8)
+    assert record.liquidation_cost.sum() == pytest.approx(row["liquidation_cost"], rel=1e-8)
+    survivors = record.default_round < 0
+    assert record.equity_after[survivors] == pytest.approx(worth[survivors], abs=1e-10)
+    assert (record.equity_before - record.shock_loss - record.interbank_loss)[survivors] == pytest.approx(
+        worth[survivors], abs=1e-10
+    )
+    assert row["books_residual"] < 1e-9
+
+
+def test_forced_failures_bring_down_other_banks_through_prices_alone():
+    plain, hit = first_year(shocks=[CRISIS]), first_year(**CASES["forced"])
+    assert hit.aggregates["failed_by_contagion"] == 0
+    assert hit.aggregates["failed_alone"] > 2 * plain.aggregates["failed_alone"] + 20
