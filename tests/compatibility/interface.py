@@ -24,7 +24,7 @@ RETURNED = {
     "buffer.evaluation.Regression": ("r_squared", "slopes"),
     "buffer.evaluation.Score": ("deposits", "risky_quarters", "risky_quarters_error", "safe_deposits"),
     "buffer.evaluation.Moments": ("correlation", "decomposition", "variance"),
-    "intermediary.solution.Solution": ("convergence", "grid"),
+    "intermediary.solution.Solution": ("convergence", "euler_errors", "grid"),
     "intermediary.solution.Paths": ("names",),
     "intermediary.studies.Values": ("borrower", "equity_return", "long_bond_price", "saver"),
     "intermediary.studies.Accuracy": ("at_floor", "euler_errors", "failed_nodes", "off_grid", "unsettled"),

@@ -1,5 +1,3 @@
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,18 +39,14 @@ def test_cubic_weights_are_lagranges_on_the_four_knots_around_a_point(state, poi
     assert grid.at(table, np.array([state]), np.array([point]), cubic=True)[0] == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize(("flip", "converges"), [(1e-6, True), (1e-3, False)])
-def test_an_iteration_that_stalls_ends_early_and_has_converged_only_if_it_came_close(flip, converges):
-    sweeps = []
-
+def test_an_iteration_that_flips_for_ever_converges_only_to_a_relaxed_tolerance():
     def sweep(rows, old, new):
-        sweeps.append(rows)
-        new[0][rows] = flip * (-1) ** len(sweeps)
+        new[0][rows] = np.where(old[0][rows] > 0, -1e-6, 1e-6)
         return 0
 
-    with nullcontext() if converges else pytest.raises(SolveError, match="did not converge"):
-        iterate(sweep, [np.ones((1, 1))], tolerance=1e-9, stalled_tolerance=1e-5, max_sweeps=600)
-    assert len(sweeps) < 70
+    assert iterate(sweep, [np.ones((1, 1))], tolerance=1e-9, relaxed=(50, 1e-5), max_sweeps=99).sweeps == 50
+    with pytest.raises(SolveError, match=r"after 99 sweeps .* must reach 1e-07"):
+        iterate(sweep, [np.ones((1, 1))], tolerance=1e-9, relaxed=(50, 1e-7), max_sweeps=99)
 
 
 def test_a_table_is_itself_at_the_nodes_and_overshoot_is_measured_by_axis():

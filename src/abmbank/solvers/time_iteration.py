@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 NODES_PER_CHUNK = 640
 MOST_FAILED = 0.01
 """A node with no solution stands still, which looks like convergence. So only this share of them may."""
-PATIENCE, PROGRESS = 40, 0.75
-"""An iteration has stalled when this many sweeps have not cut its lowest residual to this share."""
 
 
 class Convergence(NamedTuple):
@@ -41,7 +39,7 @@ def iterate(
     *,
     tolerance: float,
     max_sweeps: int,
-    stalled_tolerance: float | None = None,
+    relaxed: tuple[int, float] | None = None,
     damping: float = 0.5,
     description: str = "Solving",
     strict: bool = True,
@@ -56,8 +54,7 @@ def iterate(
         tables: The starting guess; each has a row per node.
         tolerance: For the mean absolute change.
         max_sweeps: When to give up.
-        stalled_tolerance: If given, an iteration that has stalled ends: it has converged if it reaches this
-            tolerance, and failed if it never has.
+        relaxed: A number of sweeps, and the looser tolerance that will do after them.
         damping: The share of the way that the tables move to their new values.
         description: For the progress bar.
         strict: If false, running out of sweeps is no error: the tables are only a guess for a finer grid.
@@ -76,18 +73,15 @@ def iterate(
             after[rows] = before[rows] + damping * gap
         return change, failed
 
-    reached, lowest = Convergence(0, math.inf, 0), [math.inf] * PATIENCE
+    reached = Convergence(0, math.inf, 0)
     with progress.task(description, None) as advance:
         while reached.sweeps < max_sweeps and reached.residual > tolerance:
             changes, failures = zip(*threads.over_chunks(update, size, NODES_PER_CHUNK), strict=True)
             reached = Convergence(reached.sweeps + 1, sum(changes) / entries, sum(failures))
             old, new = new, old
             advance()
-            lowest.append(min(lowest[-1], reached.residual))
-            if stalled_tolerance is not None and lowest[-1] > PROGRESS * lowest[-1 - PATIENCE]:
-                tolerance = stalled_tolerance
-                if lowest[-1] > tolerance:
-                    break
+            if relaxed and reached.sweeps >= relaxed[0]:
+                tolerance = relaxed[1]
             if 2 * reached.failed_nodes > size:
                 break
     collapsed = 2 * reached.failed_nodes > size or not math.isfinite(reached.residual)
@@ -103,7 +97,7 @@ def iterate(
 
 
 def present_value(
-    transition: "csr_array | LinearOperator", flow: Floats, discount: float, tolerance: float = 1e-9
+    transition: "csr_array | LinearOperator", flow: Floats, discount: float | Floats, tolerance: float = 1e-9
 ) -> Floats:
     """Solve v = flow + discount * transition @ v, the value at each node of a flow that goes on for ever."""
     from scipy.sparse.linalg import LinearOperator, gmres

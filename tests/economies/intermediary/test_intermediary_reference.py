@@ -161,7 +161,7 @@ def test_the_coarse_grid_gives_the_papers_figures_that_do_not_turn_on_the_grid(s
     chosen = [row for name, row in rows.items() if name.startswith(robust)]
     assert len(chosen) == 37
     assert [r["id"] for r in chosen if abs(found[r["id"]] - float(r["expected"])) > float(r["tolerance"])] == []
-    assert sum(row["tolerance"] == "" != row["reason"] for row in rows.values()) == len(rows) - 409 == 16
+    assert sum(row["tolerance"] == "" != row["reason"] for row in rows.values()) == len(rows) - 411 == 16
 
 
 def test_values_equal_the_discounted_utility_that_follows(solution, history):

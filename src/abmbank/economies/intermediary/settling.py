@@ -77,7 +77,8 @@ class Banking:
         """
         total = float(self.shocks.sum())
         draws = self.firms._replace(failed=feared, kept_shocks=(1 - feared) * total, passed_shocks=feared * total)
-        tried, value, cycling = [], math.inf, False
+        tried: list[int] = []
+        value, cycling = math.inf, False
         for _ in range(MAX_TRIALS):
             year = self.given.year_after(self.last, draws)
             # A bank's failure can lift prices by just enough to save it. Owners then go by the lower value.

@@ -62,6 +62,7 @@ class Solution:
     interpolation: Interpolation
     grid: Grid
     convergence: Convergence
+    adrift: float  # The share of trial years off the grid; not tried at the paper's parameters
     policies: Floats
     transitions: Floats
     unknowns: Floats

@@ -27,14 +27,14 @@ from abmbank.solvers.time_iteration import Convergence, iterate
 SOLVER_VERSION = 4
 """Part of the cache's key. Raise it with any change to the equations or the method."""
 TOLERANCE, GUESS_TOLERANCE = 3e-7, 1e-5
-STALLED_TOLERANCE = 3e-6
-"""A node where a mild crisis is only just an equilibrium can flip for ever. Near a 5% requirement dozens do."""
-MAX_SWEEPS, GUESS_SWEEPS = 600, 150
+MAX_SWEEPS, GUESS_SWEEPS = 260, 150
+RELAXED = 150, 3e-6
+"""After these sweeps this tolerance will do: a node where a mild crisis is only just an equilibrium flips for ever."""
 SEEK_EVERY = 10
 """Sweeps between two searches for milder equilibria."""
 MAX_MOVES, TRIAL_PATHS, TRIAL_YEARS = 4, 20, 150
-MOST_BEYOND, ADRIFT, HOPELESS = 0.05, 0.3, 0.6
-"""Shares of trial years off the grid at which it is widened, at which a solution is refused, and a rough one."""
+MOST_BEYOND, STRAYING, ADRIFT, HOPELESS = 0.05, 0.1, 0.3, 0.6
+"""Shares of trial years off the grid that widen it, draw a warning, refuse a solution, and refuse a rough one."""
 LARGEST_ERROR, LEAST_BANK_SHARE = 0.01, 1 / 3
 """At rest, a larger Euler error draws a warning, and so do banks that hold a smaller share of firms' bonds."""
 
@@ -98,6 +98,11 @@ def cautions(solution: Solution) -> list[str]:
             f"Euler error; {LARGEST_ERROR:.0%} is the most that we accept). Before you quote a number, see whether "
             f"it holds with {'a finer resolution' if solution.economy.cubic else 'cubic interpolation'}."
         )
+    if solution.adrift > STRAYING:
+        found.append(
+            f"The economy is off the solution's grid in {solution.adrift:.0%} of the years, so the solution is rough. "
+            "Move the parameters closer to the paper's."
+        )
     if failed := solution.convergence.failed_nodes:
         found.append(f"Markets cannot clear at {failed:,} of the grid's {solution.grid.size:,} nodes.")
     return found
@@ -136,7 +141,8 @@ def _assemble(request: Request, arrays: Arrays) -> Solution:
     sweeps, residual, failed = arrays["convergence"].tolist()
     grid = grid_for(parameters, policy, resolution, arrays["scales"], wide=bool(arrays["wide"]))
     reached = Convergence(int(sweeps), residual, int(failed))
-    return Solution(parameters, policy, interpolation, grid, reached, *(arrays[name] for name in _TABLES))
+    adrift = float(arrays.get("adrift", 0.0))
+    return Solution(parameters, policy, interpolation, grid, reached, adrift, *(arrays[name] for name in _TABLES))
 
 
 def _solve(request: Request, scales: Floats) -> Arrays:
@@ -171,24 +177,27 @@ def _solve(request: Request, scales: Floats) -> Arrays:
                 rough = solve_on("coarse")
             break
         rough = solve_on("coarse")
-    if parameters != Parameters():
-        _refuse_if_adrift(_assemble(first, rough), HOPELESS)
+    _adrift(_assemble(first, rough), HOPELESS)
     if resolution == "fine":
         solve_on("standard", interpolation)
     solved = solve_on(resolution, interpolation, final=True)
-    if parameters != Parameters():
-        _refuse_if_adrift(_assemble(request, solved), ADRIFT)
-    return solved
+    return solved | {"adrift": np.array(_adrift(_assemble(request, solved), ADRIFT))}
 
 
-def _refuse_if_adrift(solution: Solution, most: float) -> None:
-    """Tables can converge on a grid that the economy does not stay on, and then describe nothing."""
+def _adrift(solution: Solution, most: float) -> float:
+    """Return the largest share of trial years beyond one axis, and refuse more than `most`.
+
+    Tables can converge on a grid that the economy does not stay on, and then describe nothing.
+    """
+    if solution.parameters == Parameters():
+        return 0.0
     shares = (solution.grid.overshoot(_trial(solution)) > 0).mean(axis=0)
     if shares.max() > most:
         raise SolveError(
             f"No grid was found that holds this economy: the residual is {solution.convergence.residual:.1e}, but "
             f"{AXES[shares.argmax()]} is off the grid in {shares.max():.0%} of the years."
         )
+    return float(shares.max())
 
 
 def _trial(rough: Solution) -> Floats:
@@ -234,7 +243,7 @@ def _iterate(economy: kernels.Economy, grid: Grid, arrays: Arrays, final: bool) 
         [arrays["policies"], arrays["transitions"]],
         tolerance=TOLERANCE if final else GUESS_TOLERANCE,
         max_sweeps=MAX_SWEEPS if final else GUESS_SWEEPS,
-        stalled_tolerance=STALLED_TOLERANCE if final else None,
+        relaxed=RELAXED if final else None,
         description=f"Sweeps over {grid.size:,} nodes",
         strict=final,
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,9 +117,27 @@ def values(solution: Solution, paths: Paths) -> Values:
     """Value each year's prospects under the solution's policy."""
     check_solution("solution", solution, Solution)
     check_kind("paths", paths, Paths, "what long_run, impulse_response or transition returns")
+    p, shape = solution.economy.constants, paths["state"].shape
+    ahead = solution.at(_prospects(solution), *paths.points()).T.reshape(-1, *shape)
+    borrower, saver, long_bond, equity_payoff, bank_value = ahead
+    return Values(
+        borrower=np.exp((1 - p.beta_borrower) * np.log(paths["borrower_consumption"]) + p.beta_borrower * borrower),
+        saver=np.exp((1 - p.beta_saver) * np.log(paths["saver_consumption"]) + p.beta_saver * saver),
+        long_bond_price=paths["saver_consumption"] * long_bond,
+        equity_return=equity_payoff / (paths["borrower_consumption"] * bank_value) - 1,
+    )
+
+
+@lru_cache(maxsize=4)
+def _prospects(solution: Solution) -> Floats:
+    """Return five columns by node.
+
+    They are the utility that borrowers and savers expect next year; the long bond's price over savers' consumption;
+    the expected payoff of banks' equity; and its price over borrowers' consumption.
+    """
     from scipy.sparse.linalg import LinearOperator
 
-    p, size, ahead = solution.economy.constants, solution.grid.size, solution.transitions
+    p, size = solution.economy.constants, solution.grid.size
     chances = chain.transition_matrix(solution.parameters)[solution.grid.nodes()[0]].T
     # Where each node leads in each next state, state after state.
     outcomes = np.repeat(np.arange(chain.STATES), size)
@@ -126,31 +145,24 @@ def values(solution: Solution, paths: Paths) -> Values:
         [kernels.NEXT_CAPITAL, kernels.NEXT_LEVERAGE + state, kernels.NEXT_NET_WORTH + state, kernels.NEXT_DEBT]
         for state in range(chain.STATES)
     ]
-    points = np.concatenate([ahead[:, chosen] for chosen in columns])
+    points = np.concatenate([solution.transitions[:, chosen] for chosen in columns])
 
-    def next_year(column: Floats) -> Floats:
-        return solution.at(column, outcomes, points).reshape(chances.shape)
+    def mean(next_year: Floats) -> Floats:
+        return np.asarray(np.einsum("sn,snc->nc", chances, next_year.reshape(chain.STATES, size, -1)))
 
-    expect = LinearOperator((size, size), lambda column: (chances * next_year(column)).sum(axis=0), dtype=np.float64)
-    value = next_year(solution.policies[:, -1])
-    failed, kept_shocks = np.vectorize(lambda worth: rules.bank_failures(p, worth))(value)
-    equity_payoff = (chances * ((1 - failed) * value + kept_shocks)).sum(axis=0)
+    def expect(table: Floats) -> Floats:
+        return mean(solution.at(table.reshape(size, -1), outcomes, points))
 
-    def along(column: Floats) -> Floats:
-        return solution.at(column, *paths.points()).reshape(paths["state"].shape)
-
-    def utility(name: str, column: int, beta: float) -> Floats:
-        future = expect @ present_value(expect, (1 - beta) * np.log(solution.policies[:, column]), beta)
-        return np.exp((1 - beta) * np.log(paths[name]) + beta * along(future))
-
+    # Three present values are found as one system, since three columns cost little more to interpolate than one.
     expected = dict(zip(Expectations._fields, solution.expectations.T, strict=True))
-    long_bond = present_value(expect, expected["safe_debt"], LONG_BOND_DECAY * p.beta_saver)
-    return Values(
-        borrower=utility("borrower_consumption", 0, p.beta_borrower),
-        saver=utility("saver_consumption", 1, p.beta_saver),
-        long_bond_price=paths["saver_consumption"] * along(long_bond),
-        equity_return=along(equity_payoff) / (paths["borrower_consumption"] * along(expected["bank_value"])) - 1,
-    )
+    discounts = np.array([p.beta_borrower, p.beta_saver, LONG_BOND_DECAY * p.beta_saver])
+    flows = (1 - discounts) * np.column_stack([np.log(solution.policies[:, :2]), expected["safe_debt"]])
+    operator = LinearOperator((flows.size, flows.size), lambda table: expect(table).ravel(), dtype=np.float64)
+    worth = present_value(operator, flows.ravel(), np.tile(discounts, size), 1e-8).reshape(size, -1)
+    value = solution.at(solution.policies[:, -1], outcomes, points)
+    failed, kept_shocks = np.vectorize(lambda each: rules.bank_failures(p, each))(value)
+    equity = mean((1 - failed) * value + kept_shocks), expected["bank_value"]
+    return np.column_stack([expect(worth[:, :2]), worth[:, 2] / (1 - discounts[2]), *equity])
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ from abmbank.solvers.interpolation import look_up
 NODE_TOLERANCE = 1e-8
 _CONTINUUM = Draws()
 _STRONG_BOOM = chain.NAMED_STATES["strong-boom"]
+_HEALTHY_PRICE, _HEALTHY_NET_WORTH = 1.08, 0.03  # The price is over face value.
+_LONGEST_FALL, _MILDER, _SETTLED, _MAX_STEPS = 0.008, 0.004, 1e-6, 300
 
 
 @rule
@@ -131,32 +133,33 @@ def sweep_nodes(
 @kernel
 def seek_milder(
     economy: Economy, first: int, last: int, policies: Floats, transitions: Floats, portfolios: Floats
-) -> int:
-    """Where these nodes expect banks to be wiped out, look for a milder equilibrium, and count those found."""
+) -> None:
+    """Where these nodes expect banks to be wiped out, let them expect a milder equilibrium if there is one.
+
+    The search starts from healthy banks, and lets net worth fall until it bears itself out under `policies`.
+    """
     p, states, gamma, axes, cubic = economy
-    policy, found = np.empty(ROOM), 0
+    policy = np.empty(ROOM)
     for outcome in range(chain.STATES):
+        dispersion = states[outcome, chain.DISPERSION]
         for node in range(first, last):
             expected = transitions[node, NEXT_NET_WORTH + outcome]
             if expected >= 0:
                 continue
             capital, debt = transitions[node, NEXT_CAPITAL], transitions[node, NEXT_DEBT]
             bonds, bank_bonds, deposits = portfolios[node, 0], portfolios[node, 1], portfolios[node, 2]
-            output = production(p, states, outcome, capital)
-            leverage = 1.08 * p.face_value * bonds / capital
-            net_worth = max(0.03, transitions[node, NEXT_NET_WORTH + _STRONG_BOOM])
-            for _ in range(300):
+            output, least = production(p, states, outcome, capital), max(expected + _MILDER, p.net_worth_floor)
+            leverage = _HEALTHY_PRICE * p.face_value * bonds / capital
+            net_worth = max(_HEALTHY_NET_WORTH, transitions[node, NEXT_NET_WORTH + _STRONG_BOOM])
+            for _ in range(_MAX_STEPS):
                 look_up(axes, cubic, policies, outcome, (capital, leverage, net_worth, debt), policy)
-                firms = _firms_ahead(
-                    p, gamma, outcome, states[outcome, chain.DISPERSION], (output, capital, leverage), policy
-                )
-                change = max(firms.payoff * bank_bonds - deposits - net_worth, -0.008)
+                firms = _firms_ahead(p, gamma, outcome, dispersion, (output, capital, leverage), policy)
+                change = max(firms.payoff * bank_bonds - deposits - net_worth, -_LONGEST_FALL)
                 moved = policy[5] * p.face_value / policy[4] * bonds / capital - leverage
                 leverage, net_worth = leverage + moved, net_worth + change
-                if abs(change) + abs(moved) < 1e-6 or net_worth < max(expected + 0.004, p.net_worth_floor):
+                if net_worth < least:
                     break
-            if abs(change) + abs(moved) < 1e-6 and net_worth >= max(expected + 0.004, p.net_worth_floor):
-                transitions[node, NEXT_LEVERAGE + outcome] = leverage
-                transitions[node, NEXT_NET_WORTH + outcome] = net_worth
-                found += 1
-    return found
+                if abs(change) + abs(moved) < _SETTLED:
+                    transitions[node, NEXT_LEVERAGE + outcome] = leverage
+                    transitions[node, NEXT_NET_WORTH + outcome] = net_worth
+                    break

@@ -4,10 +4,12 @@ import numpy as np
 
 from abmbank import progress
 from abmbank.arrays import Floats
+from abmbank.economies.intermediary.chain import NAMED_STATES
+from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.moments import Moments, moments
-from abmbank.economies.intermediary.parameters import Policy
-from abmbank.economies.intermediary.solution import Paths, Solution
-from abmbank.economies.intermediary.solving import solve
+from abmbank.economies.intermediary.parameters import Parameters, Policy
+from abmbank.economies.intermediary.solution import Interpolation, Paths, Solution
+from abmbank.economies.intermediary.solving import Request, load, solve
 from abmbank.economies.intermediary.studies import impulse_response
 
 POLICIES = {
@@ -19,14 +21,33 @@ _REGIME_IDS = {"recession": "nonfin", "financial-recession": "fin"}
 
 
 def figures() -> dict[str, float]:
+    """Return the paper's figures by its own method, each again as "converged.ID" by ours, and the checks on depth."""
+    converged = {f"converged.{name}": value for name, value in _published("cubic").items()}
+    return _published("linear") | converged | depth_figures()
+
+
+def depth_figures() -> dict[str, float]:
+    """Return the percentage of banks that a financial recession fails from rest, and how far other grids move it."""
+
+    def depth(resolution: Resolution) -> float:
+        solution = solve(resolution=resolution)
+        year = solution.simulate(solution.rest[None], np.array([[NAMED_STATES["financial-recession"]]]))
+        return 100 * float(year["bank_default_rate"][0, 0])
+
+    depths = [depth(resolution) for resolution in ("coarse", "standard", "fine")]
+    return {"convergence.depth": depths[1], "convergence.depth.spread": max(depths) - min(depths)}
+
+
+def _published(interpolation: Interpolation) -> dict[str, float]:
     """Solve and simulate the paper's eight policies, and return every figure of its Tables II to V by id."""
     runs: dict[str, Moments] = {}
-    with progress.task("Policies", len(POLICIES)) as advance:
+    with progress.task(f"Policies, with {interpolation} interpolation", len(POLICIES)) as advance:
         for name, policy in POLICIES.items():
-            runs[name] = moments(solve(policy=policy))
+            # The paper's method is known to be inexact, so its warnings are left out.
+            runs[name] = moments(load(Request(Parameters(), policy, "standard", interpolation)))
             advance()
     base = runs["xi93"]
-    found = benchmark_figures(base) | crisis_figures(solve())
+    found = benchmark_figures(base) | crisis_figures(load(Request(Parameters(), Policy(), "standard", interpolation)))
     for name, run in runs.items():
         found |= {f"t4.{row}.{name}": columns["mean"] for row, columns in run.by_regime.items()}
         found |= {f"t5.{row}.{name}": change for row, change in run.changes(base).items()}
