@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel validate bench docs
+.PHONY: demo app test lint wheel validate bench docs
 
 demo: $(VENV)/.installed  ## Run a banking crisis
 	$(BIN)/abmbank run banking-crisis
+
+app: $(VENV)/.installed-app  ## Open the live page
+	$(BIN)/abmbank app
 
 test: lint  ## Install what is needed, then run every check and test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -39,7 +42,12 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
+$(VENV)/.installed-app: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV), with the live page ..."
+	$(BIN)/python -m pip install --quiet --editable '.[app]'
+	@touch $(VENV)/.installed $@
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV), with the development tools ..."
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	@touch $(VENV)/.installed $@
+	@touch $(VENV)/.installed $(VENV)/.installed-app $@

@@ -1,5 +1,9 @@
+import shutil
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 
 settings.register_profile(
     "seeded",
@@ -19,3 +23,14 @@ def shared_cache(request, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ABMBANK_CACHE", str((base.parent if hasattr(request.config, "workerinput") else base) / "cache"))
         yield
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH, so pages are not tried in a browser")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        started = playwright.chromium.launch(executable_path=path, args=QUIET.split())
+        yield started
+        started.close()

@@ -30,6 +30,8 @@ def run_commands(text, monkeypatch):
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
+    if page.name == "app.md":
+        pytest.importorskip("solara")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):

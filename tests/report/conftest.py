@@ -1,12 +1,8 @@
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import abmbank
-
-QUIET = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 
 
 @pytest.fixture(scope="session")
@@ -71,17 +67,6 @@ def grid(tmp_path_factory, small):
     vary = {"interbank.impact": [0.0, 0.6], "policy.haircut": [0.3, 0.15, 0.2]}
     out = tmp_path_factory.mktemp("sweeps") / "grid"
     return abmbank.sweep("banking-crisis", set=small, vary=vary, seeds=4, workers=1, out=out)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        pytest.skip("no Chromium on PATH, so the report is not tried in a browser")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        started = playwright.chromium.launch(executable_path=path, args=QUIET.split())
-        yield started
-        started.close()
 
 
 @pytest.fixture

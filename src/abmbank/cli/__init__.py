@@ -12,6 +12,7 @@ import typer
 import abmbank
 from abmbank.cli.cascade import cascade
 from abmbank.cli.interrupts import clean_interrupts
+from abmbank.cli.live import live_page
 from abmbank.cli.report import compare, report
 from abmbank.cli.run import run, scenarios
 from abmbank.cli.stress import GroupedCommand, stress
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 for command in (run, scenarios, stress, cascade, sweep, report, compare, validate):
     app.command(cls=GroupedCommand if command is stress else None)(command)
+app.command("app")(live_page)
 
 
 def _print_version(asked: bool) -> None:
