@@ -72,28 +72,38 @@ def series_table(series):
 
 
 def agent_rows(agent_class):
-    """Return an agent's attributes and the rules that a subclass can override."""
+    """Return an agent's attributes, with what a write to each does, and the rules that a subclass can override."""
     for parent in reversed(agent_class.__mro__[: agent_class.__mro__.index(RowAgent)]):
         for name, member in vars(parent).items():
             if isinstance(member, Column):
-                yield f"`{agent_class.__name__}.{name}`", member.__doc__
+                yield (
+                    f"`{agent_class.__name__}.{name}`",
+                    member.__doc__,
+                    f"Refused. {member.instead}" if member.instead else "Read.",
+                )
             elif inspect.isfunction(member) and not name.startswith("_"):
                 arguments = ", ".join(list(inspect.signature(member).parameters)[1:])
-                yield f"`{agent_class.__name__}.{name}({arguments})`", " ".join(member.__doc__.split())
+                yield f"`{agent_class.__name__}.{name}({arguments})`", " ".join(member.__doc__.split()), ""
 
 
 def columns_page():
     """Return columns.md."""
     lines = ["# Columns", "", "Written by `make docs`. These are the columns of `aggregates.csv`, `reference.csv` and"]
     lines += ["`counterfactuals.csv`, and of the agents. [results.md](results.md) covers the other tables."]
-    lines += ["A share is a fraction of one.", "", "## Every economy", "", *series_table(COMMON_SERIES)]
+    lines += ["A share is a fraction of one. An agent's attribute is either read by the model, or refuses your write;"]
+    lines += ["see [mesa.md](mesa.md#changing-an-agent).", "", "## Every economy", "", *series_table(COMMON_SERIES)]
     for name in ECONOMIES:
         own = {key: words for key, words in get_economy(name).series.items() if COMMON_SERIES.get(key) != words}
         module = importlib.import_module(f"abmbank.economies.{name}")
         members = [getattr(module, public) for public in module.__all__]
         agents = [member for member in members if inspect.isclass(member) and issubclass(member, RowAgent)]
         rows = [row for agent in agents for row in agent_rows(agent)]
-        lines += [f"## {name.capitalize()}", "", *series_table(own), *table(("attribute or rule", "meaning"), rows)]
+        lines += [
+            f"## {name.capitalize()}",
+            "",
+            *series_table(own),
+            *table(("attribute or rule", "meaning", "your write"), rows),
+        ]
     return "\n".join(lines)
 
 

@@ -27,6 +27,10 @@ from abmbank.scenario.overrides import with_seed
 if TYPE_CHECKING:
     import networkx as nx
 
+BOOKS_TOLERANCE = 1e-8
+"""A period whose books miss by more than this share of its output draws a warning."""
+_MOST_UNBALANCED = 20
+
 
 class EconomyModel(ColumnModel, Generic[S]):
     """An economy of agents. `step` plays one period, and `run_model` all of them.
@@ -58,6 +62,8 @@ class EconomyModel(ColumnModel, Generic[S]):
 
     Their rows run from the richest at the start to the poorest.
     """
+    lends_ahead: ClassVar[bool] = False
+    """Whether a period ends with the loans that the next one settles."""
 
     def __init__(
         self,
@@ -84,10 +90,12 @@ class EconomyModel(ColumnModel, Generic[S]):
         self.settlement: Settlement | None = None
         self._columns = tuple(get_economy(self.economy).series)
         self._warned: set[str] = set()
+        self._unbalanced = 0
         self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in ("period", *self._columns)})
-        self.populate()
-        people = self.settings.people
-        self.society = None if people is None else Society(self, people, self._income_at_start())
+        with self.edits.by_model():
+            self.populate()
+            people = self.settings.people
+            self.society = None if people is None else Society(self, people, self._income_at_start())
         self.start_custom_agents()
 
     def _load(self, scenario: Any, keys: dict[str, Any]) -> S:
@@ -130,6 +138,11 @@ class EconomyModel(ColumnModel, Generic[S]):
         """The economy's `distributed` columns, and those of its persons."""
         return {**self.distributed, **({} if self.society is None else {"person": DISTRIBUTED})}
 
+    def balance_sheets(self) -> tuple[Floats, Floats, Floats]:
+        """Return each bank's loans, other assets and equity when it last lent, in the order of the settlement."""
+        banks = cast(Settlement, self.settlement).banks()
+        return banks["assets"], banks["cash"] + banks["interbank_assets"], banks["equity_before"]
+
     @cached_property
     def layout(self) -> Layout:
         """The banks' base sizes, names and network."""
@@ -157,7 +170,8 @@ class EconomyModel(ColumnModel, Generic[S]):
         self._check_playable()
         self._in_mid_period = True
         try:
-            row, settlement = self.advance()
+            with self.edits.by_model():
+                row, settlement = self.advance()
             if broken := [name for name, value in row.items() if isinstance(value, float) and value - value != 0]:
                 raise SolveError(f"{broken[0]} is {row[broken[0]]}.")
         except SolveError as error:
@@ -167,9 +181,11 @@ class EconomyModel(ColumnModel, Generic[S]):
         row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round >= 0)) - row["failed_alone"]
         self.aggregates = {"period": self.period} | {name: row[name] for name in self._columns}
         self.settlement = settlement
+        self._check_books(row["books_residual"])
         for population in self.populations.values():
             for agent in population.overriding("step"):
                 agent.step()
+        self.edits.undo()
         self.period += 1
         self._in_mid_period = False
         if self.period >= self.settings.periods:
@@ -186,6 +202,17 @@ class EconomyModel(ColumnModel, Generic[S]):
         """Mesa counts a step here before it is played, so refuse first."""
         self._check_playable()
         super()._wrapped_step(*args, **kwargs)
+
+    def _check_books(self, residual: float) -> None:
+        if residual > BOOKS_TOLERANCE and self._unbalanced < _MOST_UNBALANCED:
+            self._unbalanced += 1
+            later = " Later periods are not reported." * (self._unbalanced == _MOST_UNBALANCED)
+            edits = "" if self.sealed else " If you edit a holding, edit its other side too."
+            self.warn_once(
+                f"books {self.period}",
+                f"the books miss by {residual:.2g} of output, so some claim is nobody's debt and the numbers cannot be "
+                f"trusted.{edits} See books_residual in the aggregates.{later}",
+            )
 
     def _check_playable(self) -> None:
         if self._in_mid_period:

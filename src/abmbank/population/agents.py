@@ -23,11 +23,13 @@ class Column(Generic[V]):
     Args:
         meaning: What the column holds, with its unit.
         dtype: Its numpy type.
+        instead: For a column that the model writes and does not read: the rule or key that a user should change.
+            A user's write is then refused with this sentence.
     """
 
-    def __init__(self, meaning: str, dtype: type = np.float64) -> None:
+    def __init__(self, meaning: str, dtype: type = np.float64, *, instead: str | None = None) -> None:
         self.__doc__ = meaning
-        self.dtype = dtype
+        self.dtype, self.instead = dtype, instead
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -42,7 +44,11 @@ class Column(Generic[V]):
         return cast(V, agent.population.columns[self.name].item(agent.row))
 
     def __set__(self, agent: "RowAgent", value: V) -> None:
-        agent.population.columns[self.name][agent.row] = value
+        population = agent.population
+        if self.name in population.unread and population.model.edits.by_user:
+            population.model.edits.refuse(population, self.name)
+        else:
+            population.columns[self.name][agent.row] = value
 
 
 class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic from Mesa 3.4 on
@@ -73,18 +79,27 @@ class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic f
         return f"{type(self).__name__}(row={self.row})"
 
 
+def _answer(agent: RowAgent, rule: str, arguments: tuple[float, ...]) -> Any:
+    edits = agent.population.model.edits
+    before, edits.by_user = edits.by_user, True
+    try:
+        return getattr(agent, rule)(*map(float, arguments))
+    finally:
+        edits.by_user = before
+
+
 def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, high: float = math.inf) -> float:
     """Call a rule that a user may have overridden, and refuse any answer but a finite number in the range."""
-    answer = getattr(agent, rule)(*map(float, arguments))
+    answer = _answer(agent, rule, arguments)
     if not (isinstance(answer, Real) and math.isfinite(answer) and low <= float(answer) <= high):
-        bounds = f" from {low:.6g}" * (low > -math.inf) + f" up to {high:.6g}" * (high < math.inf)
+        bounds = f" from {low:.6g}" * bool(low > -math.inf) + f" up to {high:.6g}" * bool(high < math.inf)
         raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be a finite number{bounds}.")
     return float(answer)
 
 
 def ask_whether(agent: RowAgent, rule: str, *arguments: float) -> bool:
     """Call a rule that a user may have overridden, and refuse any answer but True or False."""
-    answer = getattr(agent, rule)(*map(float, arguments))
+    answer = _answer(agent, rule, arguments)
     if not isinstance(answer, bool | np.bool_):
         raise InputError(f"{agent!r}.{rule} returned {answer!r}; it must be True or False.")
     return bool(answer)
@@ -101,6 +116,7 @@ class Population(Generic[A]):
     Attributes:
         name: The type's name in results, such as "household".
         columns: The arrays, by name. Those not given at the start are zero.
+        unread: The columns that refuse a user's write, each with what to do instead.
         surveys: The columns that may be read as soon as they are written, because no user will edit them.
     """
 
@@ -122,6 +138,7 @@ class Population(Generic[A]):
             key: np.require(columns[key], column.dtype, ["C", "W"]) if key in columns else np.zeros(size, column.dtype)
             for key, column in declared.items()
         }
+        self.unread = {key: column.instead for key, column in declared.items() if column.instead}
         self.surveys: dict[str, Survey] = {}
         self._agents: dict[int, A] = {}
         self._custom: dict[int, type[A]] = {}
@@ -139,6 +156,8 @@ class Population(Generic[A]):
     def __getitem__(self, key: int) -> A: ...
     def __getitem__(self, key: str | int) -> Array | A:
         if isinstance(key, str):
+            if key in self.unread and self.model.edits.by_user and not self.model.sealed:
+                self.model.edits.watch(self, key)
             return self.columns[key]
         row = range(self._size)[key]
         if row not in self._agents:
@@ -158,7 +177,7 @@ class Population(Generic[A]):
     def store(self, **columns: Array | float) -> None:
         """Copy values into columns, in place."""
         for name, values in columns.items():
-            self.columns[name][:] = values
+            self[name][:] = values
 
     def finishing(self, column: str, rows: slice) -> AbstractContextManager[Reader]:
         """Give a kernel the reader for a chunk that it is the last to write in this period.

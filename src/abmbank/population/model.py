@@ -13,6 +13,7 @@ from abmbank.errors import InputError
 from abmbank.population import collecting
 from abmbank.population.agents import A, Population, RowAgent
 from abmbank.population.draws import Streams
+from abmbank.population.edits import Edits
 from abmbank.population.seeds import keep_batch_seeds, whole_seed
 
 AgentClasses = Mapping[type[Any], Any]
@@ -25,6 +26,7 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
     Attributes:
         populations: Each population, by its name.
         streams: The seed's random streams.
+        edits: Refuses users' writes to the columns that the model does not read.
         sealed: Whether only the model itself writes to the columns, so that it need not read them for edits.
     """
 
@@ -32,7 +34,7 @@ class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generi
         if not isinstance(agents, Mapping | None):
             raise InputError("agents must map your classes to their rows or shares, as in {Mine: [0, 1], Other: 0.1}.")
         self.populations: dict[str, Population[Any]] = {}
-        self.sealed = False
+        self.edits, self.sealed = Edits(), False
         self._unassigned = dict(agents or {})
         self._unlisted: list[Population[Any]] = []
         self._next_id = 1

@@ -11,6 +11,7 @@ from abmbank.scenario.checking import BadKey, BadValues
 
 MAX_PERIODS = 100_000
 MAX_AGENTS = 2_000_000_000
+MAX_HISTORY = 5_000_000
 Count = Annotated[int, Field(ge=1, le=MAX_AGENTS)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Sigma = Annotated[float, Field(ge=0, le=3)]
@@ -147,6 +148,11 @@ class Output(Section):
     sample: int | None = Field(
         None, ge=0, description="The most agents of a type to save, drawn at random; 0 saves none. Banks are all saved."
     )
+    history: bool = Field(
+        False,
+        description="Whether to save every bank's balance sheet in every period. "
+        f"population.banks times periods can then be at most {MAX_HISTORY:,}.",
+    )
 
 
 class Scenario(Section):
@@ -239,6 +245,9 @@ class Scenario(Section):
                 raise BadKey(f"shocks.{index}.length", problem)
         if (last := max(self.output.snapshots, default=0)) >= self.periods:
             raise BadKey("output.snapshots", f"asks for period {last}, but {run}.")
+        if self.output.history and (rows := self.population.banks * self.periods) > MAX_HISTORY:
+            problem = f"would keep {rows:,} balance sheets, and the limit is {MAX_HISTORY:,}."
+            raise BadKey("output.history", f"{problem} Lower population.banks or periods, or set it to false.")
         return self
 
 

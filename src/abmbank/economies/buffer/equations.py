@@ -38,6 +38,8 @@ SHOCKS = ("tfp", "investment", "risk", "requirement")
 INPUTS = (
     *(f"{shock}_innovation" for shock in SHOCKS),
     *("output_surprise", "added_requirement"),
+    # The equity that banks with rules of their own raise beyond the requirement, over all loans.
+    "extra_equity",
     # What the linearized gain from gambling misses. It moves the discount of the book that is not held at rest.
     "added_gain",
     # The nonlinear method sets the regime. The piecewise-linear one leaves it at rest, and moves the other two.
@@ -89,7 +91,7 @@ def _private_sector(last: Any, now: Any, ahead: Any, p: Any) -> Equations:
             now.capital_price * marginal_capital + discounting * ahead.capital_price * cost_saved,
         ),
         "loans (1)": (now.credit, now.capital_price * now.capital),
-        "binding requirement (21)": (now.deposits, (1 - now.requirement) * now.credit),
+        "binding requirement (21)": (now.deposits, (1 - now.requirement - now.extra_equity) * now.credit),
         "share of risky banks": (now.risky_banks, now.regime + now.switch),
         "shares that are held": (
             (1 - now.regime) * now.safe_discount + now.regime * now.risky_discount,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from abmbank.arrays import Floats
-from abmbank.economies.buffer import income, rules
+from abmbank.economies.buffer import choices, income, rules
 from abmbank.economies.buffer.agents import Bank, CapitalProducer, Household, Insurer, Regulator, RiskyFirm, SafeFirm
 from abmbank.economies.buffer.conditions import announced, starting_state, surprises
 from abmbank.economies.buffer.equations import INPUTS, VARIABLES
@@ -62,6 +62,7 @@ class _Cleared:
         destroyed: The liquidation costs, unless they are rebated.
         surprise: Output less what the linear solution foresaw.
         gaps: Each claim that fell due, less the debt on the other side of it.
+        extra: Each bank's chosen capital ratio less the requirement; None if no bank has its own rule for that.
     """
 
     last: Any
@@ -71,6 +72,7 @@ class _Cleared:
     destroyed: float
     surprise: float
     gaps: list[float]
+    extra: Floats | None
 
 
 class BufferModel(EconomyModel[BufferScenario]):
@@ -84,6 +86,7 @@ class BufferModel(EconomyModel[BufferScenario]):
     scenario_class = BufferScenario
     distributed: ClassVar = {"household": ("wealth", "consumption"), "bank": ("loans", "dividend")}
     people: ClassVar = {"household": "wealth"}
+    lends_ahead = True
 
     def populate(self) -> None:
         """Start with the loans of the quarter before the first."""
@@ -123,8 +126,8 @@ class BufferModel(EconomyModel[BufferScenario]):
         cleared = self._clear(stocks, news, production)
         self._pay_out(cleared.settled)
         self._build_capital(cleared.last, cleared.now)
-        self._choose_books(cleared.now)
-        credit = self._lend(cleared.now)
+        self._choose_books(cleared.now, cleared.extra)
+        credit = self._lend(cleared.now, cleared.extra)
         consumption = self._consume(stocks, production, cleared, credit)
         self._carry_over(cleared, consumption)
         row, settlement = self._report(stocks, production, cleared), cleared.settled.settlement
@@ -132,6 +135,11 @@ class BufferModel(EconomyModel[BufferScenario]):
             rate, rebate = cleared.last.deposit_rate, cleared.settled.liquidation - cleared.destroyed
             self.society.play(row, income.payday(self, row, settlement, production.wages, rate, rebate))
         return row, settlement
+
+    def balance_sheets(self) -> tuple[Floats, Floats, Floats]:
+        """Return the banks' loans, other assets and equity, before the flows between banks."""
+        banks = self.banks.columns
+        return banks["loans"].copy(), np.zeros(len(self.banks)), banks["loans"] - banks["deposits"]
 
     def _income_at_start(self) -> Start:
         return income.start(self)
@@ -202,10 +210,15 @@ class BufferModel(EconomyModel[BufferScenario]):
         state[VARIABLES.index("capital")] = production.capital.sum()
         gap = production.output - float(solution.foreseen(state, news)[VARIABLES.index("output")])
         known, last = announced(self.settings, solution, self.period), by_name(state)
+
+        def solve(extra_equity: float) -> Any:
+            news[INPUTS.index("extra_equity")] = extra_equity
+            return by_name(solution.advance(state, news, known))
+
         for _ in range(MAX_ITERATIONS):
             news[INPUTS.index("output_surprise")] = gap - cost
             try:
-                now = by_name(solution.advance(state, news, known))
+                now, extra = choices.raise_equity(self.banks, solve)
             except OutOfRange as error:
                 if not cost:
                     raise
@@ -215,7 +228,7 @@ class BufferModel(EconomyModel[BufferScenario]):
             assumed, cost = cost, 0.0 if self.settings.interbank.rebate else settled.liquidation
             if abs(cost - assumed) <= PRICE_TOLERANCE * abs(production.output):
                 gaps = self._settlement_gaps(settled, last, stocks)
-                return _Cleared(last, now, settled, production.output - cost, cost, gap - cost, gaps)
+                return _Cleared(last, now, settled, production.output - cost, cost, gap - cost, gaps, extra)
         raise SolveError("no price of capital agrees with the liquidation costs of the failures that it causes.")
 
     def _settle(self, last: Any, price: float, production: _Production) -> Settled:
@@ -257,22 +270,24 @@ class BufferModel(EconomyModel[BufferScenario]):
         producer.investment, producer.new_capital = now.investment, now.capital - (1 - delta) * last.capital
         producer.profit = now.capital_price * producer.new_capital - producer.investment
 
-    def _choose_books(self, now: Any) -> None:
+    def _choose_books(self, now: Any, extra: Floats | None) -> None:
         """Let each bank compare the two books. Returns to scale are constant, so size does not matter."""
         safe_value, risky_value = 1 - now.safe_discount, 1 - now.risky_discount
         self.banks.store(gambling=rules.gambles(safe_value, risky_value))
-        for bank in self.banks.overriding("gambles"):
-            bank.gambling = ask_whether(bank, "gambles", safe_value, risky_value)
+        for bank in dict.fromkeys(self.banks.overriding("gambles") + self.banks.overriding("choose_capital_ratio")):
+            values = choices.own_values(self.settings.parameters, now, 0.0 if extra is None else extra[bank.row])
+            bank.gambling = ask_whether(bank, "gambles", *values)
 
     def _risky_shares(self) -> Floats:
         p = self.settings.parameters
         return np.where(self.banks["gambling"], p.sigma_risky, p.sigma_safe)
 
-    def _lend(self, now: Any) -> float:
+    def _lend(self, now: Any, extra: Floats | None = None) -> float:
         """Let banks raise funds and lend them, and firms buy the capital stock. Return total loans."""
         loans = self.banks.shares("size") * (now.capital_price * now.capital)
         self.regulator.requirement = now.requirement
-        self.banks.store(loans=loans, equity=now.requirement * loans, deposits=(1 - now.requirement) * loans)
+        ratio = now.requirement if extra is None else now.requirement + extra
+        self.banks.store(loans=loans, equity=ratio * loans, deposits=(1 - ratio) * loans)
         capital, share = loans / now.capital_price, self._risky_shares()
         self.safe_firms.store(capital=(1 - share) * capital)
         self.risky_firms.store(capital=share * capital)
@@ -286,6 +301,8 @@ class BufferModel(EconomyModel[BufferScenario]):
         equity_return = float(self.banks["dividend"].sum()) / (stocks["credit"] - stocks["deposits"])
         wealth, deposits, consumption = (self.households[name] for name in ("wealth", "deposits", "consumption"))
         share, in_deposits = self.households.shares("share"), 1 - self.regulator.requirement
+        if cleared.extra is not None:
+            in_deposits = float(self.banks["deposits"].sum()) / credit
 
         def budget(rows: slice) -> float:
             returns = equity_return * wealth[rows] + (deposit_rate - equity_return) * deposits[rows]

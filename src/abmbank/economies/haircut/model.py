@@ -92,6 +92,7 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         self._people = People(self, self.households, self.investors, self.workers)
         self._stakes = None
         if counts.holdings != "all":
+            self.banks.unread["size"] = "With `population.holdings`, a bank is as large as its owners' `capital`."
             rng = self.streams.generator("ownership")
             self._stakes = draw_stakes(self.layout.sizes, counts.investors, counts.holdings, rng)
             if (largest := self.layout.sizes.max()) * counts.holdings > 1 + 1e-9:
@@ -119,6 +120,11 @@ class HaircutModel(EconomyModel[HaircutScenario]):
         if self.society is not None:
             self.society.play(row, income.payday(self, row, settled.settlement, self._people.saved))
         return row | {"regime": regime, "forced_loss": forced_loss}, settled.settlement
+
+    def balance_sheets(self) -> tuple[Floats, Floats, Floats]:
+        """Return the banks' loans, other assets and equity."""
+        banks = self.banks.columns
+        return banks["loans"].copy(), banks["interbank_claims"] + banks["reserves"], banks["equity"].copy()
 
     def _income_at_start(self) -> Start:
         return income.start(self)

@@ -1,16 +1,10 @@
 """The person: a family that owns a slice of each of a paper's types."""
 
-from typing import Any, NoReturn
+from typing import Any
 
-from abmbank.errors import InputError
 from abmbank.population.agents import Column, RowAgent
 
-
-class _Given(Column[float]):
-    """A column that follows from the scenario, so that a write could only be lost."""
-
-    def __set__(self, agent: RowAgent, value: float) -> NoReturn:
-        raise InputError(f"A person's {self.name} cannot be set. Change the keys of [people], such as people.shares.")
+GIVEN = "Change the keys of `[people]`, such as `people.shares`."
 
 
 class Person(RowAgent):
@@ -18,12 +12,16 @@ class Person(RowAgent):
 
     model: Any
 
-    wages_share = _Given("Its share of all wages.")
-    transfers_share = _Given("Its share of the government's transfers.")
-    deposits_share = _Given("Its share of all deposits.")
-    bank_equity_share = _Given("Its share of banks' equity.")
-    other_assets_share = _Given("Its share of all other assets.")
-    tax_share = _Given("Its share of the tax that pays for failed banks.")
-    uninsured_share = _Given("Its deposits above the insurance limit, as a share of all deposits.")
-    consumption = _Given("Goods consumed.")
-    wealth = _Given("Its deposits, bank equity and other assets, plus what it has lent to other people.")
+    wages_share = Column[float]("Its share of all wages.", instead=GIVEN)
+    transfers_share = Column[float]("Its share of the government's transfers.", instead=GIVEN)
+    deposits_share = Column[float]("Its share of all deposits.", instead=GIVEN)
+    bank_equity_share = Column[float]("Its share of banks' equity.", instead=GIVEN)
+    other_assets_share = Column[float]("Its share of all other assets.", instead=GIVEN)
+    tax_share = Column[float]("Its share of the tax that pays for failed banks.", instead=GIVEN)
+    uninsured_share = Column[float](
+        "Its deposits above the insurance limit, as a share of all deposits.", instead=GIVEN
+    )
+    consumption = Column[float]("Goods consumed.", instead=GIVEN)
+    wealth = Column[float](
+        "Its deposits, bank equity and other assets, plus what it has lent to other people.", instead=GIVEN
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.people.agents import Person
+from abmbank.economies.people.agents import GIVEN, Person
 from abmbank.economies.people.holdings import ASSETS, LEVY, STREAMS, TAXES, Holdings
 from abmbank.economies.people.income import Amounts, Income, Payday, Start
 from abmbank.economies.people.ledgers import Ledgers
@@ -112,7 +112,9 @@ class Society:
         owned, used = (stake.banks for stake in self.holdings.stakes)
         named = {"bank": owned} | ({} if used is owned else {"deposit_bank": used + np.uint32(deposit_banks.start)})
         for name, banks in named.items():
-            self._persons.columns |= {f"{name}_{place}": own for place, own in enumerate(banks, 1)}
+            columns = {f"{name}_{place}": own for place, own in enumerate(banks, 1)}
+            self._persons.columns |= columns
+            self._persons.unread |= dict.fromkeys(columns, GIVEN)
 
     def _warn(self, below_zero: int, gap: float) -> None:
         if below_zero:

@@ -57,6 +57,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         "deposit_bank": ("equity", "sel"),
     }
     people: ClassVar = {"household": "wealth"}
+    lends_ahead = True
 
     def populate(self) -> None:
         """Share out the starting balance sheets, and make the first loans."""
@@ -105,6 +106,12 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
 
     def _income_at_start(self) -> Start:
         return income.start(self, self._expectations.now, self._expectations.p)
+
+    def balance_sheets(self) -> tuple[Floats, Floats, Floats]:
+        """Return the banks' loans, other assets and equity. A merchant's loans are its securities."""
+        merchants, lenders = self.merchant_banks.columns, self.deposit_banks.columns
+        cash, equity = (np.append(merchants[name], lenders[name]) for name in ("cash", "equity"))
+        return np.append(merchants["securities"], lenders["loans"]), cash, equity
 
     def _learn_shocks(self) -> None:
         self._expectations.begin(self.period)
@@ -286,10 +293,10 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         forfeited = self.firms["payment"].sum() - books.value.sum() / close.deflator
         from_banks = merchants["payout"].sum() + lenders["payout"].sum() + sum(costs) + forfeited
         # The government hands households what it raises on the bills that idle equity buys.
-        from_banks += sum(opened.idle for opened in self._opened) - last.safe_rate * sum(close.idle) / close.deflator
+        bills = sum(opened.idle for opened in self._opened) - last.safe_rate * sum(close.idle) / close.deflator
         consumption = self.households["consumption"].sum()
         in_use = (due.merchants * self.firms["quality"]).sum() * last.capital / equations.growth(now, p)
-        cash = household_income(last, now, p, from_banks, row["public_cost"])
+        cash = household_income(last, now, p, from_banks, row["public_cost"] - bills)
         gaps = (
             goods_gap(now, p, consumption, in_use),
             sum(cash) - consumption,
@@ -309,7 +316,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             "books_residual": max(map(abs, gaps)) / now.output,
         }
         if self.society is not None:
-            self.society.play(row, income.payday(self, now, cash, due.lenders))
+            self.society.play(row, income.payday(self, now, cash, due.deposits))
         return {name: float(value) for name, value in row.items()}
 
 

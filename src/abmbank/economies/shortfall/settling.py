@@ -62,6 +62,12 @@ class Positions:
         beyond = self.merchants_beyond
         return self.merchants if beyond is None else self.merchants + beyond.debt / float(self.contracts.loans)
 
+    @property
+    def deposits(self) -> Floats:
+        """Each deposit bank's share of the deposits."""
+        beyond = self.lenders_beyond
+        return self.lenders if beyond is None else self.lenders + beyond.debt / float(self.contracts.deposits)
+
     @cached_property
     def each_loan(self) -> rules.Contracts:
         """The balance sheets at both ends of each loan, scaled up as if it were all loans."""

@@ -11,6 +11,7 @@ import pandas as pd
 from abmbank.arrays import Table
 from abmbank.economies.economy import Row
 from abmbank.economies.model import EconomyModel
+from abmbank.experiments.runs.history import History
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.survey import Findings, Survey, tenth_edges
 from abmbank.scenario.schema import Scenario
@@ -98,6 +99,11 @@ class Recorder:
         self._prices: list[Table] = []
         self._distributions: list[Row] = []
         self._latest: tuple[int, Settlement] | None = None
+        self._history: History | None = None
+
+    def start(self, model: EconomyModel[Any]) -> None:
+        """See the model before its first period."""
+        self._history = History(model) if model.settings.output.history else None
 
     def record(self, model: EconomyModel[Any], settlement: Settlement, found: Found) -> None:
         """Add the period just played."""
@@ -112,6 +118,8 @@ class Recorder:
         if settlement.spiral is not None:
             self._days.append(_dated(period, settlement.spiral.days()))
             self._prices.append(_dated(period, settlement.spiral.prices()))
+        if self._history is not None:
+            self._history.record(model, settlement)
         spare: dict[str, Table] = {}
         if len(defaults["bank"]) > self._most_failures:
             if self.worst_period is not None and self.worst_period not in self._asked:
@@ -143,6 +151,8 @@ class Recorder:
             "banks.parquet": _stack([_dated(period, kept.settlement.banks()) for period, kept in snapshots]),
             "loans.parquet": _stack([_dated(period, kept.settlement.loans()) for period, kept in snapshots]),
         }
+        if self._history is not None:
+            tables["history.parquet"] = self._history.table()
         if self._days:
             tables |= {"days.csv": _stack(self._days), "prices.csv": _stack(self._prices)}
         for period, kept in snapshots:

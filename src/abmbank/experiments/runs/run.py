@@ -170,6 +170,8 @@ def _play(
     with playing.new_model(settings, agents) as model:
         surveys = recording.Surveys(model, distributions=recorder is not None)
         deciles = recording.Deciles(model)
+        if recorder is not None:
+            recorder.start(model)
         for settlement in playing.play(model, path, periods, description):
             found = surveys.close()
             deciles.record(model, found, model.period == periods)
