@@ -1,0 +1,93 @@
+"""People who hold fixed shares of the economy's totals, paid in one pass over their columns.
+
+Such people cost memory traffic and hardly any arithmetic. So all their columns are written, summed and surveyed a few
+rows at a time, while those rows are in the core's cache.
+"""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from abmbank.arrays import Floats
+from abmbank.compiled import kernel
+from abmbank.population.agents import Population
+from abmbank.population.sizes import LANES, column_total
+from abmbank.population.survey import PIECE, Reader, read_piece
+from abmbank.threads import over_chunks
+
+
+class Holdings:
+    """Writes a population's amounts, and keeps their sums for as long as no user can have edited them.
+
+    Args:
+        population: The people.
+        weights: Their columns that are weights in a total. Users may edit them, and they need not sum to 1.
+    """
+
+    def __init__(self, population: Population[Any], *weights: str) -> None:
+        self._population, self._weights = population, weights
+        self._totals: dict[str, float] = {}
+
+    def total(self, column: str) -> float:
+        """Return the sum of a column."""
+        population = self._population
+        if population.model.sealed and column in self._totals:
+            return self._totals[column]
+        total = population.total(column) if column in self._weights else column_total(population[column])
+        if column in self._weights and not total > 0:
+            population.shares(column)  # which refuses them
+        self._totals[column] = total
+        return total
+
+    def pay(self, **amounts: Mapping[str, float]) -> dict[str, float]:
+        """Write columns in the order given, for the last time in this period, and return their sums.
+
+        Each is a sum over other columns. A weight's figure is a total to share out, and any other column's is a
+        return per unit held: `consumption={"share": wages, "deposits": 0.02}`.
+        """
+        population = self._population
+        names = list(dict.fromkeys([*amounts, *(source for terms in amounts.values() for source in terms)]))
+        factors = np.zeros((len(amounts), len(names)))
+        scales = {name: self.total(name) for name in names if name in self._weights}
+        for row, terms in enumerate(amounts.values()):
+            for source, figure in terms.items():
+                factors[row, names.index(source)] = figure / scales.get(source, 1.0)
+
+        def work(rows: slice) -> Floats:
+            with ExitStack() as stack:
+                readers = tuple(stack.enter_context(population.finishing(name, rows)) for name in amounts)
+                return _combine(tuple(population[name][rows] for name in names), factors, readers)
+
+        parts = over_chunks(work, len(population))
+        totals = {name: sum(float(part[row]) for part in parts) for row, name in enumerate(amounts)}
+        self._totals |= totals
+        return totals
+
+
+@kernel
+def _combine(columns: tuple[Floats, ...], factors: Floats, readers: tuple[Reader, ...]) -> Floats:
+    """Set each of the first columns, in turn, to its row of `factors` times all the columns. Return their sums."""
+    size, targets, block = len(columns[0]), len(factors), 4 * LANES
+    sums, values = np.zeros((targets, LANES)), np.empty(block)
+    for piece in range(0, size, PIECE):
+        for start in range(piece, min(piece + PIECE, size), block):
+            count = min(block, size - start)
+            for target in range(targets):
+                for row in range(count):
+                    values[row] = 0.0
+                for source in range(len(columns)):
+                    if (factor := factors[target, source]) != 0:
+                        held = columns[source][start : start + count]
+                        for row in range(count):
+                            values[row] += factor * held[row]
+                lanes = sums[target]
+                for first in range(0, count, LANES):
+                    found, written = values[first:], columns[target][start + first : start + min(first + LANES, count)]
+                    for lane in range(len(written)):
+                        written[lane] = found[lane]
+                        lanes[lane] += found[lane]
+        for target in range(targets):
+            read_piece(readers[target], columns[target], piece)
+    return np.array([lanes.sum() for lanes in sums])
