@@ -1,4 +1,4 @@
-"""Time a cold solve of the intermediary economy, and a run that finds its solution in the cache."""
+"""Time cold solves of the intermediary economy, cubic against linear, and a run that finds its solution in the cache."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ import time
 import warnings
 
 import abmbank
-from abmbank.economies.intermediary import Policy, solve
+from abmbank.economies.intermediary import solve
 
 SCENARIO = "intermediary-financial-recession"
 
@@ -19,7 +19,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["ABMBANK_CACHE"] = folder
         try:
-            measure()
+            with warnings.catch_warnings(action="ignore"):
+                measure()
         finally:
             os.environ.clear()
             os.environ.update(before)
@@ -27,14 +28,15 @@ def main() -> None:
 
 def measure() -> None:
     """Compile on another economy, so that the timed solve starts from nothing."""
-    with warnings.catch_warnings(action="ignore"):
-        abmbank.run(SCENARIO, set={"resolution": "coarse", "policy.requirement": 0.15})
-    start, cpu = time.perf_counter(), time.process_time()
-    nodes = solve(policy=Policy()).grid.size
-    wall, cpu = time.perf_counter() - start, time.process_time() - cpu
-    print(
-        f"intermediary, cold solve on {nodes:,} nodes: {wall:.1f} s, {cpu:.1f} s of CPU (goal: under 20 s on two cores)"
-    )
+    abmbank.run(SCENARIO, set={"resolution": "coarse", "policy.requirement": 0.15})
+    seconds = {}
+    for interpolation in "linear", "cubic":
+        start, cpu = time.perf_counter(), time.process_time()
+        nodes = solve(interpolation=interpolation).grid.size
+        wall, seconds[interpolation] = time.perf_counter() - start, time.process_time() - cpu
+        took = f"{wall:.1f} s, {seconds[interpolation]:.1f} s of CPU"
+        print(f"intermediary, cold {interpolation} solve on {nodes:,} nodes: {took} (goal: under 20 s on two cores)")
+    print(f"intermediary, cubic over linear solve: {seconds['cubic'] / seconds['linear']:.2f} times (goal: at most 3)")
 
     start = time.perf_counter()
     abmbank.run(SCENARIO)
@@ -42,7 +44,7 @@ def measure() -> None:
     print(f"intermediary, 40 years with 100,000 firms, with reference and no-shock run: {wall:.2f} s (goal: under 5 s)")
 
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", f"import abmbank; abmbank.run({SCENARIO!r})"], check=True)
+    subprocess.run([sys.executable, "-Wignore", "-c", f"import abmbank; abmbank.run({SCENARIO!r})"], check=True)
     print(f"intermediary, the same in a new process, from the disk cache: {time.perf_counter() - start:.2f} s")
 
 

@@ -69,6 +69,16 @@ def test_validate_reports_a_wrong_figure_and_exits_with_1(command, monkeypatch):
     assert checks["us.alpha"].keys() >= {"economy", "id", "expected", "value", "tolerance", "status"}
 
 
+def test_validate_shows_a_converged_figure_beside_the_one_that_it_checks(command, monkeypatch, tmp_path):
+    study = replace(haircut.ECONOMY.convergence, sizes=(20, 80), seeds=3)
+    both = haircut.figures() | {"converged.us.alpha": 0.98765}
+    monkeypatch.setattr(haircut, "ECONOMY", replace(haircut.ECONOMY, figures=lambda: both, convergence=study))
+    out = command("validate", "haircut", "--report", str(tmp_path / "checks.html"))[1]
+    (row,) = (line.split() for line in out.splitlines() if " us.alpha " in line)
+    assert (row[4], row[6]) == ("0.98765", "pass")
+    assert "0.98765" in (tmp_path / "checks.html").read_text(encoding="utf-8")
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, abmbank.cli; print(*{'numpy', 'pandas', 'numba', 'pydantic', 'rich'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

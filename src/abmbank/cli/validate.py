@@ -40,17 +40,20 @@ def validate(
 
 def _print_table(checks: list[dict[str, Any]]) -> None:
     from abmbank.report.parts.words import BASES
+    from abmbank.report.validation import CONVERGED
 
     width = max(len(check["id"]) for check in checks)
 
-    def line(*cells: str) -> None:
-        print("{:<12}  {:<{width}}  {:>11}  {:>11}  {:>9}  {:<7}  {}".format(*cells, width=width))
+    both = any(check.get("converged") is not None for check in checks)
+    digits = {"expected": 6, "value": 6} | ({"converged": 6} if both else {}) | {"tolerance": 3}
 
-    line("economy", "id", "expected", "value", "tolerance", "status", "basis")
+    def line(*cells: str) -> None:
+        print(("{:<12}  {:<{width}}" + "  {:>11}" * len(digits) + "  {:<7}  {}").format(*cells, width=width))
+
+    line("economy", "id", *digits, "status", "basis")
     for check in checks:
-        digits = {"expected": 6, "value": 6, "tolerance": 3}
         numbers = ("-" if check[key] is None else f"{check[key]:.{count}g}" for key, count in digits.items())
         line(check["economy"], check["id"], *numbers, check["status"], check["basis"])
         if check["status"] != "pass" and check["reason"]:
             print(textwrap.indent(textwrap.fill(check["reason"], 90), " " * 16))
-    print(f"\n{textwrap.fill(BASES, 100)}\n")
+    print(f"\n{textwrap.fill(f'{BASES} {CONVERGED}' if both else BASES, 100)}\n")

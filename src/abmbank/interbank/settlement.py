@@ -66,6 +66,11 @@ class Settlement:
         """The banks that failed before any other bank had failed or reacted."""
         return np.asarray((self.default_round if self.spiral is None else self.spiral.default_day) == 0)
 
+    @property
+    def final_interbank_loss(self) -> Floats:
+        """What each bank has lost on its loans in the end, whether or not it failed before that."""
+        return np.asarray(np.bincount(self.lender, self.amount - self.paid, len(self.assets)), np.float64)
+
     def banks(self) -> Table:
         """Return a row per bank."""
         size = len(self.assets)
@@ -79,6 +84,7 @@ class Settlement:
             "shock_loss": self.shock_loss,
             "fire_sale_loss": self.fire_sale_loss,
             "interbank_loss": self.interbank_loss,
+            "final_interbank_loss": self.final_interbank_loss,
             "equity_after": self.equity_after,
             "default_round": self.default_round,
             "outside_loss": self.outside_loss,

@@ -13,6 +13,10 @@ from abmbank.report.parts.blocks import Noted, Opening, Section, Table, Tile
 from abmbank.report.parts.charts import BLUE, GREY, INK, ORANGE, RED, Chart, Key, Panel
 from abmbank.report.parts.words import BASES, MISSING, counted, listed, sentence_case, spaced
 
+CONVERGED = (
+    "Where a converged figure is shown, our value is found by the paper's own method, whose grid error it shares; "
+    "the converged one is what runs give by default, and is not checked against the paper."
+)
 _STATUSES = {"pass": Key("Passes", BLUE, "dot"), "differs": Key("Differs, for a stated reason", ORANGE, "dot")}
 _STATUSES["fail"] = Key("Fails", RED, "ring")
 
@@ -42,8 +46,13 @@ def opening(checks: pd.DataFrame, papers: Mapping[str, str]) -> Opening:
     failed = checks[checks["status"] == "fail"]
     names = [f"{economy} {name}" for economy, name in failed[["economy", "id"]].itertuples(index=False)]
     notices = [("Failed", f"{listed(names, 8)}.")] if names else []
+    guide = f"{BASES} {CONVERGED}" if _has_converged(checks) else BASES
     subtitle = "Our figures against the papers', and the agents against the reference"
-    return Opening("Validation", subtitle, tiles, [*lines, ("How to read it", BASES)], notices)
+    return Opening("Validation", subtitle, tiles, [*lines, ("How to read it", guide)], notices)
+
+
+def _has_converged(checks: pd.DataFrame) -> bool:
+    return "converged" in checks and bool(checks["converged"].notna().any())
 
 
 def sections(checks: pd.DataFrame, studies: pd.DataFrame, papers: Mapping[str, str]) -> list[Section]:
@@ -167,14 +176,16 @@ def _table(title: str, checks: pd.DataFrame, source: str = "Paper") -> Table | N
         return MISSING if pd.isna(value) else f"{value:.{digits}g}"
 
     explained = bool((checks["status"] != "pass").all() and checks["reason"].fillna("").ne("").any())
+    shown = {"expected": source, "value": "Ours"} | ({"converged": "Converged"} if _has_converged(checks) else {})
     rows = [
         [
             Noted(row["description"], f"{row['source']} \N{MIDDLE DOT} {row['id']}"),
-            *(figure(row["expected"]), figure(row["value"]), figure(row["tolerance"], 3)),
+            *(figure(row[name]) for name in shown),
+            figure(row["tolerance"], 3),
             row["status"],
             row["reason"] if explained else row["basis"],
         ]
         for row in checks.to_dict("records")
     ]
-    columns = ["Figure", source, "Ours", "Tolerance", "Status", "Reason" if explained else "Basis"]
-    return Table(title, columns, rows, text=(0, 4, 5)) if rows else None
+    columns = ["Figure", *shown.values(), "Tolerance", "Status", "Reason" if explained else "Basis"]
+    return Table(title, columns, rows, text=(0, len(shown) + 2, len(shown) + 3)) if rows else None

@@ -118,6 +118,7 @@ def test_the_banks_that_fail_are_those_that_the_last_prices_fail_and_the_records
     assert np.array_equal(banks["default_round"] >= 0, (worth < 0) | forced)
     assert record.outside_loss.sum() == pytest.approx(row["deposit_insurance"], rel=1e-8)
     assert record.liquidation_cost.sum() == pytest.approx(row["liquidation_cost"], rel=1e-8)
+    assert record.banks()["final_interbank_loss"].sum() == pytest.approx(row["interbank_loss"], abs=1e-12)
     survivors = record.default_round < 0
     assert record.equity_after[survivors] == pytest.approx(worth[survivors], abs=1e-10)
     assert (record.equity_before - record.shock_loss - record.interbank_loss)[survivors] == pytest.approx(

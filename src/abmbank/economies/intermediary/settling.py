@@ -117,7 +117,7 @@ class Banking:
             expected=expected, assets=assets, deposits=due - gain, outflow=outflow, pledged=pledged, recovery=recovery
         )
         record = settled.settlement
-        failed, losses = record.default_round >= 0, np.bincount(record.lender, record.amount - record.paid, len(due))
+        failed, losses = record.default_round >= 0, record.final_interbank_loss
         lost = np.where(forced, loans, failed * (shares * resolution + recovery * record.markdown))
         record = replace(
             record,

@@ -26,6 +26,7 @@ _COLUMNS = [
     "basis",
     "source",
     "description",
+    "converged",
 ]
 
 
@@ -35,7 +36,8 @@ class Validation:
 
     Attributes:
         checks: A row per figure. Its `status` is "pass", "fail", or "differs" for a published figure that the
-            equations do not give. Its `basis` says whether agreement is independent evidence.
+            equations do not give. Its `basis` says whether agreement is independent evidence. Where `value`
+            comes from the paper's own inexact method, `converged` is the same figure by our default one.
         convergence: The distance between agents and reference, by economy, series and size.
     """
 
@@ -94,7 +96,9 @@ def check_figures(name: str) -> list[dict[str, Any]]:
     blank = {"expected": [""], "tolerance": [""]}
     targets = pd.read_csv(economy.targets, keep_default_na=False, na_values=blank)
     rows = [{str(key): cell for key, cell in row.items()} for row in targets.to_dict("records")]
-    return [_judged(row | {"economy": name, "value": float(values[row["id"]])}) for row in rows]
+    for row in rows:
+        row |= {"value": float(values[row["id"]]), "converged": values.get(f"converged.{row['id']}", math.nan)}
+    return [_judged(row | {"economy": name}) for row in rows]
 
 
 def check_convergence(name: str, study: pd.DataFrame) -> list[dict[str, Any]]:
