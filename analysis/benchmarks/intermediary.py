@@ -1,4 +1,4 @@
-"""Time cold solves of the intermediary economy, cubic against linear, and a run that finds its solution in the cache."""
+"""Time cold solves of the intermediary economy, cubic against linear, and a run from the cache."""
 
 import os
 import subprocess
