@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import abmbank
 from abmbank import SolveError
-from abmbank.economies import buffer, get_economy, shortfall
+from abmbank.economies import buffer, get_economy, haircut, intermediary, shortfall
 from abmbank.economies.buffer.equations import VARIABLES
+from abmbank.economies.intermediary.chain import NORMAL
 from abmbank.economies.loading import load_scenario
 from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.welfare import ShortfallValuation
@@ -21,6 +22,8 @@ from abmbank.experiments.runs.playing import new_model, reference_path
 # Stratified draws leave equal banks no luck in their sum, so these agents follow the paper's own path.
 BUFFER = {"economy": "buffer", "population": {"banks": 50, "households": 5, "bank_sigma": 0, "draws": "stratified"}}
 SHORTFALL = {"economy": "shortfall", "population": {"banks": 50, "households": 5}}
+HAIRCUT = {"economy": "haircut", "population": {"banks": 20, "households": 9, "investors": 9, "workers": 9}}
+INTERMEDIARY = {"economy": "intermediary", "resolution": "coarse", "population": {"firms": 20_000, "households": 4}}
 
 
 def played(keys, **changes):
@@ -121,3 +124,55 @@ def test_shortfall_can_start_where_an_earlier_policy_rests():
     assert same == continuum(periods=1, policy=old).close()
     with pytest.raises(abmbank.InputError, match=r"initial\.policy\.requirement"):
         load_scenario(SHORTFALL, {"initial.policy.requirement": 0.99})
+
+
+def test_a_haircut_economy_that_is_a_tenth_larger_is_worth_a_tenth_to_everybody():
+    p, start = haircut.calibrate()
+    keys = {"periods": 5, "policy.haircut": 0.14}
+    larger = {f"parameters.{name}": getattr(p, name) * 1.1 ** (1 - p.alpha) for name in ("a_bond", "a_low", "a_high")}
+    larger |= {f"initial.{name}": 1.1 * stock for name, stock in start}
+    assert list(gains(played(HAIRCUT, **keys | larger), played(HAIRCUT, **keys)).values()) == pytest.approx([10] * 4)
+
+
+@pytest.mark.parametrize("periods", [1, 100])
+def test_haircut_agrees_with_a_long_reference_however_long_the_run(periods):
+    chain = {"states": [{}, {"a_bond": 0.9}], "transition": [[0.9, 0.1], [0.3, 0.7]]}
+    keys = {"policy.haircut": 0.3, "parameters.eta": 1.0, "population.depreciation_spread": 0, "markov": chain}
+    settings, found = load_scenario(HAIRCUT, keys | {"periods": 1200}), played(HAIRCUT, periods=periods, **keys)
+    rows, p = reference_path(settings, 1200).rows, settings.parameters
+    for name, beta in ("household", p.beta_household), ("investor", p.beta_investor), ("worker", p.beta_household):
+        logs = np.log([row[f"{name}_consumption"] for row in rows])
+        # The last 1% of the weight is held at one level, from which consumption strays by no more than this.
+        assert (1 - beta) * utility(found, name) == pytest.approx(
+            (1 - beta) * beta ** np.arange(1200) @ logs, abs=0.01 * np.ptp(logs[300:])
+        )
+
+
+@pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
+def test_intermediary_agrees_with_its_values_its_long_run_and_its_transition():
+    policies = intermediary.Policy(), intermediary.Policy(requirement=0.25)
+    base, strict = (intermediary.solve(policy=policy, resolution="coarse") for policy in policies)
+    before, after = (played(INTERMEDIARY, periods=1, policy=policy.model_dump()) for policy in policies)
+    ahead = intermediary.values(base, base.simulate(base.rest[None], [[NORMAL]]))
+    betas = {"borrower": base.parameters.beta_borrower, "saver": base.parameters.beta_saver}
+    for name, beta in betas.items():
+        # The agents' luck in their one year is all that sets the two apart.
+        assert np.exp((1 - beta) * utility(before, name)) == pytest.approx(getattr(ahead, name)[0, 0], rel=1e-3)
+
+    def in_the_long_run(levels):
+        lives = {name: logarithmic(math.log(levels[f"value_{name}"]) / (1 - b), b, 1) for name, b in betas.items()}
+        return {"tastes": {}, "types": {name: life._asdict() for name, life in lives.items()}}
+
+    calm, tight = (intermediary.moments(solution, 20_000) for solution in (base, strict))
+    papers = tight.welfare(calm) / sum(calm.weights)
+    found = gains(in_the_long_run(tight.levels), in_the_long_run(calm.levels))
+    assert found["welfare_percent"] == pytest.approx(papers, rel=0.005)
+    # A run starts in normal times, where the paper averages over all.
+    assert gains(after, before)["welfare_percent"] == pytest.approx(papers, rel=0.15)
+
+    old, keys = {"requirement": 0.07}, {"periods": 2}
+    moved = abmbank.run(INTERMEDIARY, set=keys | {"policy.requirement": 0.25, "initial.policy": old})
+    shocked = abmbank.run(
+        INTERMEDIARY, set=keys | {"shocks": [{"start": 0, "length": 2, "set": {"requirement": 0.25}}]}
+    )
+    assert moved.aggregates.equals(shocked.aggregates)

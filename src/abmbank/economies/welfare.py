@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 M = TypeVar("M", bound="EconomyModel[Any]")
 
 OVERALL = "welfare_percent"
+GROUPS = {f"decile{n}": f"tenth {n}" for n in range(1, 11)} | {"top1": "the top 1%"}
+"""The groups of `[people]`, poorest first, with their words."""
 MOST_PERIODS_AFTER = 10_000
 
 Welfare = dict[str, Any]
-"""A run's welfare as it is saved: its `tastes`, its `start`, and for each of its `types` the fields of a `Lifetime`."""
+"""A run's welfare as it is saved: its `tastes`, its `start`, and for each of its `types` the fields of a `Lifetime`.
+
+With `[people]` it also has `groups`: each one's share of each type's consumption over all time.
+"""
 
 
 class Lifetime(NamedTuple):
@@ -118,9 +123,10 @@ def column(name: str) -> str:
     return f"welfare_{name}_percent"
 
 
-def labels(types: Iterable[str]) -> dict[str, str]:
+def labels(types: Iterable[str], groups: bool) -> dict[str, str]:
     """Return the words for each column of `gains`."""
-    return {OVERALL: "Welfare"} | {column(name): f"Welfare of {name}s" for name in types}
+    whose = {name: f"{name}s" for name in types} | (GROUPS if groups else {})
+    return {OVERALL: "Welfare"} | {column(name): f"Welfare of {words}" for name, words in whose.items()}
 
 
 def comparable(one: Welfare, other: Welfare) -> bool:
@@ -138,8 +144,20 @@ def gains(run: Welfare | None, base: Welfare | None) -> dict[str, float]:
         return {}
     before = {name: Lifetime(**fields) for name, fields in base["types"].items()}
     changes = {name: _equivalent(run["types"][name]["utility"], life) for name, life in before.items()}
-    overall = sum(life.weight * changes[name] for name, life in before.items()) / sum(x.weight for x in before.values())
-    return {OVERALL: 100 * overall} | {column(name): 100 * change for name, change in changes.items()}
+
+    def together(then: Mapping[str, float], now: Mapping[str, float]) -> float:
+        """Return the gain of one who has these shares of the types, in `base` and in `run`."""
+        had = sum(life.weight * then[name] for name, life in before.items())
+        gained = sum(
+            life.weight * (now[name] - then[name] + now[name] * changes[name]) for name, life in before.items()
+        )
+        return gained / had if had > 0 else math.nan
+
+    whole = dict.fromkeys(before, 1.0)
+    found = {OVERALL: together(whole, whole)} | {column(name): change for name, change in changes.items()}
+    if "groups" in run and "groups" in base:
+        found |= {column(name): together(base["groups"][name], run["groups"][name]) for name in GROUPS}
+    return {name: 100 * change for name, change in found.items()}
 
 
 def _equivalent(utility: float, base: Lifetime) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abmbank.arrays import Floats
+from abmbank.economies.welfare import Welfare
 from abmbank.errors import InputError
 
 _SCHEMA = """
@@ -18,6 +19,7 @@ BEGIN EXCLUSIVE;
 CREATE TABLE IF NOT EXISTS sweep (fingerprint TEXT);
 CREATE TABLE IF NOT EXISTS runs (point, seed, statistics, error, warning, PRIMARY KEY (point, seed));
 CREATE TABLE IF NOT EXISTS paths (point, series, seed, path, PRIMARY KEY (point, series, seed));
+CREATE TABLE IF NOT EXISTS welfare (point, seed, welfare, PRIMARY KEY (point, seed));
 CREATE TABLE IF NOT EXISTS faults (point, seed);
 COMMIT;
 """
@@ -33,6 +35,7 @@ class Outcome(NamedTuple):
     error: str | None = None
     warning: str | None = None
     machine_fault: bool = False
+    welfare: Welfare | None = None
 
 
 class DamagedJournal(InputError):
@@ -65,7 +68,7 @@ class Journal:
     def start(self, fingerprint: str) -> None:
         """Forget all runs, and belong to this sweep."""
         with self._plain_errors(), self._database:
-            for table in "sweep", "runs", "paths", "faults":
+            for table in "sweep", "runs", "paths", "welfare", "faults":
                 self._database.execute(f"DELETE FROM {table}")
             self._database.execute("INSERT INTO sweep VALUES (?)", [fingerprint])
 
@@ -77,11 +80,13 @@ class Journal:
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save all of the outcomes, or none."""
         with self._plain_errors(), self._database:
-            for point, seed, statistics, paths, error, warning, machine_fault in outcomes:
+            for point, seed, statistics, paths, error, warning, machine_fault, welfare in outcomes:
                 row = point, seed, json.dumps(statistics), error, warning
                 self._database.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", row)
                 rows = [(point, name, seed, path.astype("<f8").tobytes()) for name, path in paths.items()]
                 self._database.executemany("INSERT INTO paths VALUES (?, ?, ?, ?)", rows)
+                if welfare is not None:
+                    self._database.execute("INSERT INTO welfare VALUES (?, ?, ?)", (point, seed, json.dumps(welfare)))
                 if machine_fault:
                     self._database.execute("INSERT INTO faults VALUES (?, ?)", (point, seed))
 
@@ -97,9 +102,14 @@ class Journal:
             self._database.execute("DELETE FROM faults")
 
     def outcomes(self) -> Iterator[Outcome]:
-        """Yield the runs by point and seed, without their paths."""
+        """Yield the runs by point and seed, without their paths and welfare."""
         for point, seed, text, error, warning in self._database.execute("SELECT * FROM runs ORDER BY point, seed"):
             yield Outcome(point, seed, json.loads(text), {}, error, warning)
+
+    def welfare(self, point: int, seed: int) -> Welfare | None:
+        """Return a run's welfare, if it is known."""
+        query = "SELECT welfare FROM welfare WHERE point = ? AND seed = ?"
+        return next((json.loads(text) for (text,) in self._database.execute(query, (point, seed)).fetchall()), None)
 
     def paths(self, point: int, series: str) -> Floats | None:
         """Return a series, with a row for each of the point's runs that has it and a column for each period."""

@@ -20,6 +20,7 @@ from abmbank.economies.haircut.model import HaircutModel
 from abmbank.economies.haircut.parameters import Parameters
 from abmbank.economies.haircut.reference import reference
 from abmbank.economies.haircut.targets import figures
+from abmbank.economies.haircut.welfare import HaircutValuation
 
 __all__ = [
     "Bank",
@@ -84,6 +85,7 @@ ECONOMY = Economy(
     reference=reference,
     series=_SERIES,
     featured=("output", "default_rate", "investor_capital", "haircut", "leverage", "taxes"),
+    welfare=HaircutValuation,
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,
     convergence=Convergence(

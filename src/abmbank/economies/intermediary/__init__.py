@@ -12,6 +12,7 @@ from abmbank.economies.intermediary.reference import reference
 from abmbank.economies.intermediary.solving import solve
 from abmbank.economies.intermediary.studies import accuracy, impulse_response, long_run, transition, values
 from abmbank.economies.intermediary.targets import figures
+from abmbank.economies.intermediary.welfare import IntermediaryValuation
 
 __all__ = [
     "Bank",
@@ -79,6 +80,7 @@ ECONOMY = Economy(
     reference=reference,
     series=_SERIES,
     featured=("output", "investment", "default_rate", "firm_default_rate", "bank_net_worth", "credit_spread"),
+    welfare=IntermediaryValuation,
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,
     convergence=Convergence(

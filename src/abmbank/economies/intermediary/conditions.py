@@ -45,9 +45,10 @@ def solution_for(settings: IntermediaryScenario, policy: Policy) -> Solution:
 
 
 def starting_year(settings: IntermediaryScenario) -> Year:
-    """Return the year before the first: at rest under the scenario's own parameters and policy, but for [initial]."""
-    rest = Year(*solution_for(settings, settings.policy).rest.tolist())
-    return rest._replace(**{f"next_{name}": value for name, value in settings.initial if value is not None})
+    """Return the year before the first: at rest under the scenario's parameters and policy, but for [initial]."""
+    rest = Year(*solution_for(settings, settings.initial.policy or settings.policy).rest.tolist())
+    stocks = settings.initial.model_dump(exclude={"policy"}, exclude_none=True)
+    return rest._replace(**{f"next_{name}": value for name, value in stocks.items()})
 
 
 def conditions(settings: IntermediaryScenario) -> Iterator[Conditions]:

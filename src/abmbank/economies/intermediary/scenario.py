@@ -52,6 +52,7 @@ class Initial(Section):
     capital: float | None = Field(None, gt=0, description="The capital stock; output is about 1.")
     deposits: float | None = Field(None, gt=0, description="What banks owe; more leaves them less net worth.")
     government_debt: float | None = Field(None, ge=0, description="What the government owes.")
+    policy: Policy | None = Field(None, description="An earlier policy, under which the economy rests at the start.")
 
 
 class IntermediaryScenario(RiskyScenario):

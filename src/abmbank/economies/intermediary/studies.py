@@ -1,5 +1,6 @@
 """The paper's experiments on a solution: the long run, impulse responses, transitions, values and accuracy."""
 
+import hashlib
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +15,7 @@ from abmbank.economies.intermediary.grid import AXES
 from abmbank.economies.intermediary.solution import Paths, Solution
 from abmbank.economies.intermediary.year import Expectations
 from abmbank.errors import ModelWarning
+from abmbank.solvers.cache import cached
 from abmbank.solvers.time_iteration import present_value
 
 CHAINS, BURN_IN = 20, 500
@@ -21,6 +23,8 @@ MOST_YEARS = 5_000_000
 """The most years, over all paths, in one study. They take 2 GB, and their statistics several times that."""
 LONG_BOND_DECAY = 0.92
 """The yearly decay of the payments of the safe bond behind Table III's term spread."""
+PROSPECTS_VERSION = 1
+"""Part of the cache's key. Raise it with any change to `_find_prospects`."""
 FAR_OFF_GRID, TOO_OFTEN = 0.1, 0.01
 """A state this far beyond the grid, as a share of its axis, draws a warning; in a study, if it is there so often."""
 UNSETTLED = 1e-9
@@ -130,6 +134,14 @@ def values(solution: Solution, paths: Paths) -> Values:
 
 @lru_cache(maxsize=4)
 def _prospects(solution: Solution) -> Floats:
+    """Every run's welfare needs them, and they take seconds, so they are kept on disk like the solution."""
+    tables = solution.policies, solution.transitions, solution.expectations
+    digest = hashlib.sha256(b"".join(table.tobytes() for table in tables)).hexdigest()
+    key = {"version": PROSPECTS_VERSION, "solution": digest}
+    return cached("intermediary-prospects", key, lambda: {"table": _find_prospects(solution)})["table"]
+
+
+def _find_prospects(solution: Solution) -> Floats:
     """Return five columns by node.
 
     They are the utility that borrowers and savers expect next year; the long bond's price over savers' consumption;

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 from abmbank.economies import economy_version
 from abmbank.economies.economy import Row
 from abmbank.economies.loading import load_scenario
+from abmbank.economies.welfare import Welfare
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.runs.playing import new_model
+from abmbank.experiments.runs.welfare import Appraisal
 from abmbank.experiments.sweeps import measures
 from abmbank.experiments.sweeps.agents import Packed
 from abmbank.results.journal import Outcome
@@ -109,7 +111,7 @@ class _Player:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ModelWarning)
                 settings = self._settings(point).model_copy(update={"seed": seed})
-                rows, inequality = self._play(settings)
+                rows, inequality, welfare = self._play(settings)
                 warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
                 calm = self._no_shock_rows(settings)
             statistics = measures.statistics(settings.economy, rows, calm) | inequality
@@ -117,7 +119,7 @@ class _Player:
         except (Exception, SystemExit) as error:
             # Whatever goes wrong in one run must not cost the others, nor drop out of the count.
             return Outcome(point, seed, {}, {}, error=_reason(error), machine_fault=_is_machine_fault(error))
-        return Outcome(point, seed, statistics, paths, warning=warning or None)
+        return Outcome(point, seed, statistics, paths, warning=warning or None, welfare=welfare)
 
     def _settings(self, point: int) -> Scenario:
         if point not in self._checked:
@@ -148,12 +150,19 @@ class _Player:
                 raise SolveError(f"The run without the shocks failed. {error}") from None
         return self._twins[key]
 
-    def _play(self, settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float]]:
+    def _play(self, settings: Scenario, measure: bool = True) -> tuple[list[Row], dict[str, float], Welfare | None]:
         with _setting_up("your agents"):
             agents = None if self._batch.agents is None else self._batch.agents.unpack()
         rows = []
         with new_model(settings, agents) as model:
+            appraisal = Appraisal(model) if measure else None
             for _ in range(settings.periods):
                 model.play()
                 rows.append(model.aggregates)
-            return rows, measures.inequality(model) if measure else {}
+                if appraisal is not None:
+                    appraisal.record()
+            if appraisal is None:
+                return rows, {}, None
+            if (welfare := appraisal.close()) is None and appraisal.problem:
+                warnings.warn(appraisal.problem, ModelWarning, stacklevel=1)
+            return rows, measures.inequality(model), welfare

@@ -22,6 +22,7 @@ from abmbank.experiments.sweeps.batches import Batch
 from abmbank.experiments.sweeps.estimates import CONFIDENCE
 from abmbank.experiments.sweeps.key_labels import key_label
 from abmbank.experiments.sweeps.values import MAX_POINTS, as_text, values_of
+from abmbank.experiments.sweeps.welfare import welfare_labels
 from abmbank.population.model import AgentClasses
 from abmbank.results.result import new_manifest
 from abmbank.scenario.files import named_files
@@ -118,6 +119,7 @@ def plan_sweep(
     for settings in checked:
         statistics |= measures.statistic_labels(settings, mixed)
         series |= measures.series_labels(settings, mixed)
+    statistics |= welfare_labels(checked)
     design = {
         "vary": values,
         "labels": {key: key_label(first, key) for key in values},

@@ -14,6 +14,7 @@ from abmbank.arguments import check_count
 from abmbank.economies.loading import Source
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.saving import ShownResult, load, save
+from abmbank.experiments.sweeps import welfare
 from abmbank.experiments.sweeps.cluster import DaskWorkers
 from abmbank.experiments.sweeps.dispatch import Workers, dispatch
 from abmbank.experiments.sweeps.local import LocalWorkers, default_workers
@@ -138,6 +139,8 @@ def _result(plan: Plan, journal: Journal) -> Result:
     runs = tables["runs.csv"]
     headline = {"points": len(plan.points), "runs": plan.runs, "failed_runs": int(runs["error"].notna().sum())}
     manifest = plan.manifest | {"error": None, "headline": headline, "warnings": _warnings(runs)}
+    if "welfare_percent" in runs:
+        manifest["welfare"] = welfare.method(plan.scenarios, plan.seeds, journal)
     scenarios = json.dumps(plan.scenarios, indent=1).encode()
     return ShownResult(manifest, tables, plan.files | {"scenarios.json": scenarios})
 

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from abmbank.arrays import Floats
+from abmbank.economies.welfare import OVERALL, gains
 from abmbank.experiments.sweeps import estimates
 from abmbank.experiments.sweeps.plan import Plan
 from abmbank.experiments.sweeps.values import as_text
+from abmbank.experiments.sweeps.welfare import ranks
 from abmbank.results.journal import Journal
 
 FAN_QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -28,6 +30,8 @@ def sweep_tables(plan: Plan, journal: Journal) -> dict[str, pd.DataFrame]:
         "differences.csv": pd.DataFrame(_differences(samples), columns=[*_DIFFERENCE_TYPES]).astype(_DIFFERENCE_TYPES),
         "fans.csv": _fans(plan, journal),
     }
+    if OVERALL in samples:
+        tables["summary.csv"] = tables["summary.csv"].assign(**ranks(samples[OVERALL]))
     for position, key in enumerate(design["vary"], start=1):
         column = _key_column([point[key] for point in plan.points])
         for table in tables.values():
@@ -45,7 +49,8 @@ def _runs(plan: Plan, journal: Journal) -> pd.DataFrame:
     numbers = np.empty((plan.runs, len(names)))
     errors, warnings = [], []
     for row, outcome in enumerate(journal.outcomes()):
-        numbers[row] = [outcome.statistics.get(name, np.nan) for name in names]
+        found = outcome.statistics | gains(*(journal.welfare(point, outcome.seed) for point in (outcome.point, 0)))
+        numbers[row] = [found.get(name, np.nan) for name in names]
         errors.append(outcome.error)
         warnings.append(outcome.warning)
     runs = pd.DataFrame(numbers, columns=names, copy=False)

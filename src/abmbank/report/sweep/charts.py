@@ -14,11 +14,14 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import Normalize
 
 from abmbank.arrays import Floats
+from abmbank.economies import welfare
 from abmbank.errors import InputError
 from abmbank.report.parts import drawing
 from abmbank.report.parts.charts import BLUE, INK, MOST_LINES, RED, SKY, Chart, Key, Panel, chosen_series, line_keys
+from abmbank.report.parts.welfare import MEANING
 from abmbank.report.parts.words import listed, number, scale_of, sentence_case, setting, shortened
 from abmbank.report.sweep.summary import mixes_economies, period_name, point_label, yardstick
+from abmbank.report.sweep.welfare import Ranking
 from abmbank.results.result import Result
 
 MAIN = (
@@ -95,6 +98,20 @@ def policy_curves(result: Result, statistics: str | Sequence[str] | None = None)
     ]
     caption = f"Means over the seeds, with {grid.design['confidence']:.0%} confidence intervals."
     return _curves(grid, "policy_curves", "Policy curves", caption, curves)
+
+
+def welfare_curves(result: Result) -> Chart | None:
+    """Return the gain in welfare over the first point: in all, for each type, and for a few groups of people."""
+    if not Ranking(result, point_label):
+        return None
+    types = list(result.manifest["welfare"]["types"])
+    names = [
+        welfare.OVERALL,
+        *map(welfare.column, [*types * (len(types) > 1), "decile1", "decile5", "decile10", "top1"]),
+    ]
+    chart = policy_curves(result, Grid(result).known(names))
+    caption = f"Against the same seed at {point_label(result, 0)}: {MEANING}. "
+    return chart and replace(chart, name="welfare", title="Welfare", caption=caption + chart.caption)
 
 
 def paired_differences(result: Result) -> Chart | None:
@@ -224,7 +241,7 @@ def heat_maps(result: Result, statistics: str | Sequence[str] | None = None) -> 
             drawing.colour_bar(axes, picture)
 
     panels, fixed = [], f"At {listed(f'{k} = {setting(v[0])}' for k, v in others)}" if others else ""
-    for name in chosen_series(grid.statistics, statistics, grid.known(MAIN)):
+    for name in chosen_series(grid.statistics, statistics, grid.known([welfare.OVERALL, *MAIN])):
         label, factor, unit = grid.words(grid.statistics[name])
         means = factor * result.summary[name].to_numpy(float)[points]
         panels.append(

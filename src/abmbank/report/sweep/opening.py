@@ -3,7 +3,8 @@
 from abmbank.report.parts.blocks import Opening, Tile
 from abmbank.report.parts.notices import notices
 from abmbank.report.parts.words import counted, number
-from abmbank.report.sweep.summary import crisis_words, mixes_economies, summarize_sweep, yardstick
+from abmbank.report.sweep.summary import crisis_words, mixes_economies, point_label, summarize_sweep, yardstick
+from abmbank.report.sweep.welfare import Ranking
 from abmbank.results.result import Result
 
 
@@ -22,6 +23,7 @@ def opening(result: Result) -> Opening:
             runs + f"; {headline['failed_runs']:,} failed" * bool(headline["failed_runs"]),
         )
     ]
+    tiles += Ranking(result, point_label).tiles()
     periods, of_output = yardstick(result)
     for label, column, factor, note in (
         ("Chance of a crisis", "crisis_probability", 100, f"that {crisis_words(result)}"),

@@ -7,6 +7,7 @@ from abmbank.report.parts.settings import scenario
 from abmbank.report.parts.words import listed, number, setting
 from abmbank.report.sweep import charts as sweep_charts
 from abmbank.report.sweep.summary import point_label
+from abmbank.report.sweep.welfare import Ranking
 from abmbank.results.result import Result
 
 _MOST_POINTS, _MOST_REASONS = 200, 30
@@ -32,6 +33,7 @@ def sections(result: Result) -> list[Section]:
         sweep_charts.paired_differences(result),
     ]
     return [
+        Section("Welfare", [sweep_charts.welfare_curves(result), *Ranking(result, point_label).tables()]),
         Section("Policy" if any(policy) else "Estimates", [*policy, _points(result)]),
         Section("Risk", [sweep_charts.loss_distributions(result), sweep_charts.tail_risk(result)]),
         Section("Over time", [sweep_charts.fans(result)]),

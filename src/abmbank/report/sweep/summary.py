@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abmbank.report.parts.words import OF_A_YEAR, listed, periods_a_year, setting
+from abmbank.report.sweep.welfare import Ranking
 from abmbank.results.result import Result
 
 Style = Callable[[float], str]
@@ -53,6 +54,7 @@ def summarize_sweep(result: Result) -> list[tuple[str, str]]:
     if headline["failed_runs"] == headline["runs"]:
         return lines
 
+    lines += Ranking(result, point_label).lines()
     periods, scale = yardstick(result)
 
     def total(percent: float) -> str:
