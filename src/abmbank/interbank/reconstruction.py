@@ -17,15 +17,27 @@ _TICKS = 15 * 2**60
 
 
 class Totals:
-    """Each bank's interbank lending and borrowing, checked so that some network has them."""
+    """Each bank's interbank lending and borrowing, checked so that some network has them.
 
-    def __init__(self, names: Array, lending: Floats, borrowing: Floats, label: str) -> None:
+    Attributes:
+        names: The banks, and then the `rest` of the world if it is named.
+        rest: What the rest of the world lends and borrows: the least with which a network exists.
+    """
+
+    def __init__(self, names: Array, lending: Floats, borrowing: Floats, label: str, rest: str | None = None) -> None:
+        self.rest = (0.0, 0.0) if rest is None else _closing(lending, borrowing)
+        if rest is not None:
+            if rest in names:
+                raise InputError(f"{label} has a bank {shown(rest)}. Give the rest of the world another name.")
+            names = np.append(names, np.array([rest], object))
+            lending, borrowing = np.append(lending, self.rest[0]), np.append(borrowing, self.rest[1])
+        self.names = names
         lent, borrowed = lending.sum(), borrowing.sum()
         sums = f"{label}: interbank_assets sum to {lent:.12g}, but interbank_liabilities to {borrowed:.12g}"
         if abs(lent - borrowed) > 1e-6 * lent:
             raise InputError(
-                f"{sums}. Every loan is in both, so they must agree. Mend them, or add a bank for the rest of "
-                f"the world that {'borrows' if lent > borrowed else 'lends'} {abs(lent - borrowed):.12g}."
+                f"{sums}. Every loan is in both, so they must agree. Mend them, or add --rest-of-world NAME for "
+                f"a party that {'borrows' if lent > borrowed else 'lends'} {abs(lent - borrowed):.12g} and never fails."
             )
         if abs(lent - borrowed) > 1e-9 * lent:
             warn(f"{sums}. The liabilities were scaled to match.")
@@ -35,7 +47,7 @@ class Totals:
             raise InputError(
                 f"{label}: bank {shown(names[bank])} has interbank_assets of {lending[bank]:.12g}, but all other "
                 f"banks together borrow only {max(lent - borrowing[bank], 0):.12g} of the sum of {lent:.12g}, and a "
-                "bank cannot lend to itself. Mend the totals, or add the missing banks."
+                "bank cannot lend to itself. Mend the totals, or add the missing banks, or --rest-of-world NAME."
             )
         # Taking banks in the order of their names keeps the order of rows out of the draws.
         active = np.flatnonzero(lending + borrowing > 0)
@@ -72,6 +84,15 @@ class Totals:
         lender, borrower = self.rows[lender], self.rows[borrower]
         order = np.argsort(lender * (self.rows.max() + 1) + borrower)
         return lender[order], borrower[order], amount[order]
+
+
+def _closing(lending: Floats, borrowing: Floats) -> tuple[float, float]:
+    """Cover the gap between the sums. If a bank is too large to deal with the others alone, deal with it too."""
+    lent, borrowed = float(lending.sum()), float(borrowing.sum())
+    total = max(lent, borrowed)
+    total += max(float((lending + borrowing).max()) - total, 0.0)
+    lends, borrows = (gap if gap > 1e-12 * total else 0.0 for gap in (total - lent, total - borrowed))
+    return lends, borrows
 
 
 def _star(lending: Floats, borrowing: Floats) -> Edges:

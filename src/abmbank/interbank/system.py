@@ -34,6 +34,7 @@ class BankingSystem:
             with them.
         portfolios: What the assets consist of, and what can run; None if banks do not react.
         more_tables: Which of "holdings" and "assets" were given.
+        rest: What each bank lends to the rest of the world, and owes it. These are part of its cash and outside debt.
     """
 
     names: Array
@@ -47,11 +48,27 @@ class BankingSystem:
     measures: dict[str, Floats | str] = field(default_factory=dict)
     portfolios: Portfolios | None = None
     more_tables: tuple[str, ...] = ()
+    rest: tuple[Floats, Floats] | None = None
 
     def with_loans(self, lender: Ints, borrower: Ints, amount: Floats) -> "BankingSystem":
-        """Return the same banks with these unsecured loans."""
-        books = replace(self.books, amount=amount, collateral=np.zeros(len(amount)))
-        return replace(self, links=Links(len(self.names), lender, borrower), books=books)
+        """Return the same banks with these unsecured loans.
+
+        The row after the last bank's is the rest of the world. It is outside the network: it always pays, so a claim
+        on it is cash, and what it lends is outside debt.
+        """
+        size, system = len(self.names), self
+        if not (inside := (lender < size) & (borrower < size)).all():
+            lent, owed = (
+                np.bincount(rows[~inside], amount[~inside], size + 1)[:size].astype(float)
+                for rows in (lender, borrower)
+            )
+            books = replace(self.books, cash=self.books.cash + lent, outside=self.books.outside + owed)
+            system = replace(
+                self, books=books, lending=self.lending - lent, borrowing=self.borrowing - owed, rest=(lent, owed)
+            )
+            lender, borrower, amount = lender[inside], borrower[inside], amount[inside]
+        books = replace(system.books, amount=amount, collateral=np.zeros(len(amount)))
+        return replace(system, links=Links(size, lender, borrower), books=books)
 
     @cached_property
     def positions(self) -> Positions:

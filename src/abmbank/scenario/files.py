@@ -13,6 +13,9 @@ from abmbank.errors import InputError, suggestion
 from abmbank.interbank.topologies import TOPOLOGIES
 
 MAX_BYTES = 1_000_000
+MAX_DEPTH = 100
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_DEPTH}}}", re.MULTILINE)
 _FILE_KEYS = {("interbank", "topology"): TOPOLOGIES, ("interbank", "banks"): (), ("people", "shares"): ("us",)}
 """The tables and keys that can name a file, each with the words that name none."""
 
@@ -91,13 +94,28 @@ def _is_utf8(data: bytes) -> bool:
     return data.decode(errors="ignore").encode() == data
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    """Return the keys of a TOML text, or raise a `RecursionError` if they go deeper than `MAX_DEPTH`."""
+    # The parser's time grows with the square of a key's length, so a long one must not reach it.
+    if _LONG_KEY.search(text):
+        raise RecursionError
+    keys = tomllib.loads(text)
+    level: list[Any] = [keys]
+    for _ in range(MAX_DEPTH):
+        inner = (holder.values() if isinstance(holder, dict) else holder for holder in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise RecursionError
+    return keys
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the keys of a TOML file."""
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        return parse_toml(text)
     except RecursionError:
-        raise InputError(f"{path}: the tables are nested too deeply to be a scenario.") from None
+        raise InputError(f"{path}: the tables are nested too deeply; the limit is {MAX_DEPTH} levels.") from None
     except ValueError as error:
         lines = text.rstrip("\n").split("\n")
         found = re.search(r"at line (\d+)", str(error))

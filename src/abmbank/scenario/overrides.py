@@ -1,7 +1,6 @@
 """Changing single keys of a scenario, as `--set` does."""
 
 import copy
-import tomllib
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from abmbank.errors import InputError
+from abmbank.scenario.files import MAX_DEPTH, parse_toml
 
 
 def parse_value(text: str) -> Any:
@@ -17,7 +17,7 @@ def parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        value = parse_toml(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         try:
             return float(text)
@@ -64,6 +64,8 @@ def apply_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> di
             changed[key] |= value
             continue
         parts = str(key).replace("[", ".").replace("]", "").split(".")
+        if len(parts) > MAX_DEPTH:
+            raise InputError(f"{str(key)[:40]}... is nested too deeply; the limit is {MAX_DEPTH} levels.")
         holder: Any = changed
         for depth, part in enumerate(parts):
             place = _place(holder, part, key, ".".join(parts[:depth]))

@@ -1,97 +1,37 @@
 """Named columns and checked numbers from a sheet, with every problem traced to its row and column."""
 
-import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
 from abmbank.arrays import Bools, Floats
-from abmbank.errors import InputError, ModelWarning, suggestion
-from abmbank.spreadsheets.cells import Cells, Spelling
-from abmbank.spreadsheets.sheets import HEAD, Reading, Sheet
+from abmbank.errors import InputError, suggestion
+from abmbank.spreadsheets.amounts import LARGEST, NO_MONEY, Column, Kind, names_units, read_columns, read_numbers
+from abmbank.spreadsheets.cells import Cells
+from abmbank.spreadsheets.headers import Aliases, bare, candidates, find_header, key, spellings, under_header
+from abmbank.spreadsheets.problems import Problems, few, shown, typed, warn
+from abmbank.spreadsheets.rows import check_one_date, is_total, mention_hidden, names_dates, pick_rows, without_notes
+from abmbank.spreadsheets.sheets import Reading, Sheet
+from abmbank.spreadsheets.units import Unit, only_unit
 
-LISTED = 20
-"""The number of problems that one message spells out."""
-
-LARGEST = 1e100
-"""Products of larger amounts could overflow."""
-
-Aliases = Mapping[str, Sequence[str]]
-"""For each column that a reader knows, the headers that may stand for it, best first.
-
-Its own name comes first, unless it is listed."""
-
-Kind = Literal["amount", "signed", "share"]
-"""What a column of numbers holds: money that cannot be negative, money that can, or a share from 0 to 1."""
-
-
-class Problems:
-    """Collects what is wrong with the input, so that the user can mend it all at once."""
-
-    def __init__(self) -> None:
-        self.lines: list[str] = []
-        self.count = 0
-
-    def add(self, where: Bools, describe: Callable[[int], str]) -> None:
-        """Note a problem in each row where the mask is true."""
-        rows = np.flatnonzero(where)
-        self.count += len(rows)
-        self.lines += [describe(int(row)) for row in rows[: LISTED - len(self.lines)]]
-
-    def check(self) -> None:
-        """Raise if any problem was noted."""
-        if self.count == 1:
-            raise InputError(self.lines[0])
-        if self.count:
-            more = [f"... and {self.count - LISTED:,} more."] * (self.count > LISTED)
-            raise InputError("\n  ".join([f"{self.count:,} problems in the input:", *self.lines, *more]))
-
-
-def warn(message: str) -> None:
-    """Tell the user something about the input that does not stop the work."""
-    warnings.warn(message, ModelWarning, stacklevel=3)
-
-
-def shown(text: str) -> str:
-    """Quote a cell for a message, on one short line."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def key(header: str) -> str:
-    """Reduce a header to what matters: "Total Assets" and "total_assets" are one column."""
-    return re.sub(r"[\s_.#-]+", "", header.casefold())
-
-
-def _keys(header: Sequence[str]) -> list[str | None]:
-    """Only the first column can have an empty header that means something: R and pandas put names there."""
-    return [key(cell) if cell or place == 0 else None for place, cell in enumerate(header)]
-
-
-def match(header: Sequence[str], aliases: Aliases, chosen: Mapping[str, str]) -> dict[str, int]:
-    """Return the place in the header of each known column. The user's choices come first."""
-    keys = _keys(header)
-    places = {n: keys.index(key(chosen[n])) for n in aliases if n in chosen and key(chosen[n]) in keys}
-    for name, spellings in aliases.items():
-        found = [keys.index(k) for k in map(key, spellings if name in spellings else (name, *spellings)) if k in keys]
-        free = [place for place in found if place not in places.values()]
-        if free and name not in chosen:
-            places[name] = free[0]
-    return places
-
-
-def find_header(sheet: Sheet, aliases: Aliases, chosen: Mapping[str, str]) -> tuple[int, int]:
-    """Return the most known columns that any early row names, and the first such row: -1 for `header`."""
-    if sheet.header is not None:
-        return len(match(sheet.header, aliases, chosen)), -1
-    heads = [column.text[:HEAD].to_pylist() for column in sheet.columns[: 5 * HEAD]]
-    counts = [len(match(row, aliases, chosen)) for row in zip(*heads, strict=True)]
-    return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+__all__ = ["LARGEST", "Aliases", "Columns", "Kind", "Problems", "find_header", "key", "read_numbers", "shown", "warn"]
 
 
 class Columns:
-    """The rows under a sheet's header, with the known columns by name."""
+    """The rows under a sheet's header, with the known columns by name.
+
+    Notes are left out, and so are rows that the user has not picked or that an earlier pass has found bad.
+
+    Args:
+        sheet: The table, or the `sheet` of another `Columns`, to read more of its columns.
+        aliases: The columns that the reader knows.
+        reading: What the user has said.
+        problems: Where to note what is wrong.
+        kinds: What each column of numbers holds; by default an amount.
+        keys: The columns that say what a row is about; by default those listed before the first of numbers.
+    """
 
     def __init__(
         self,
@@ -100,28 +40,23 @@ class Columns:
         reading: Reading,
         problems: Problems,
         kinds: Mapping[str, Kind] | None = None,
+        keys: Sequence[str] = (),
     ) -> None:
-        self.kinds = kinds or {}
-        if sheet.header is None:
-            if not len(sheet.rows):
-                raise InputError(f"{sheet.label} is empty.")
-            above, sheet = sheet, sheet.below(row := find_header(sheet, aliases, reading.columns)[1])
-            width = sum(map(bool, above.row(row)))
-            for index in range(row):
-                cells = Cells.from_objects(above.row(index))
-                if (~cells.blank).sum() >= width > 1 and Spelling(cells).fits["."].any():
-                    warn(f"{sheet.label}, row {above.rows[index]}, is above the header, so it was not read.")
-        self.sheet, self.header, self.reading, self.problems = sheet, sheet.header or [], reading, problems
-        self.places = match(self.header, aliases, reading.columns)
-        keys = _keys(self.header)
-        for place in self.places.values():
-            if keys.count(keys[place]) > 1:
-                raise InputError(f"{sheet.label} has two columns named '{self.header[place]}'; keep one.")
-        self.unused = [cell for k, cell in enumerate(self.header) if cell and k not in self.places.values()]
-        for name in aliases.keys() & reading.columns.keys():
-            self.require(name)
-        if sheet.delimiter and self.places:
-            last = max(k for k, cell in enumerate(self.header) if cell)
+        self.aliases, self.reading, self.problems, self.kinds, self.keys = aliases, reading, problems, kinds or {}, keys
+        if sheet.header is None and not len(sheet.rows):
+            raise InputError(f"{sheet.label} is empty.")
+        self._picked_by: list[int] = []
+        self._dated = sheet.units is not None
+        if fresh := sheet.units is None:
+            sheet = without_notes(under_header(sheet, aliases, reading.columns), reading)
+            sheet, self._picked_by = pick_rows(sheet, reading)
+            if reading.found.skipped:
+                sheet = sheet.without(np.flatnonzero(reading.found.is_skipped(sheet.place())))
+        self.sheet, self.header, self.units = sheet, sheet.header or [], sheet.units or []
+        self.places = self._match()
+        self.unused = [self.header[k] for k in self._others if self.header[k]]
+        if fresh and sheet.delimiter and self.places:
+            last = max(k for k, cell in enumerate(self.header) if cell or k == 0)
             spill = np.any([~column.blank for column in sheet.columns[last + 1 :]], axis=0)
             problems.add(
                 np.asarray(spill),
@@ -129,7 +64,26 @@ class Columns:
                     f"{sheet.label}, row {sheet.rows[row]}: more cells than the header has columns. Put "
                     f"quotes around a name or number that contains {sheet.delimiter!r}, or name the column."
                 ),
+                sheet.place(),
             )
+
+    @property
+    def _others(self) -> list[int]:
+        return sorted(set(range(len(self.header))) - set(self.places.values()))
+
+    def _match(self) -> dict[str, int]:
+        shares = [name for name, kind in self.kinds.items() if kind in NO_MONEY]
+        ratios = {k: shares for k, unit in enumerate(self.units) if unit.parts}
+        found = candidates(self.header, self.aliases, self.reading.columns, ratios)
+        for name, places in found.items():
+            if len(places) > 1:
+                first, second = (self.header[k] for k in places[:2])
+                same = key(first) == key(second)
+                raise InputError(
+                    f"{self.sheet.label} has two columns named '{first}'{f' and {second!r}' * (not same)}; keep one"
+                    f"{'' if same else self.reading.offer(typed('--column', name, first))}."
+                )
+        return {name: places[0] for name, places in found.items()}
 
     def __contains__(self, name: str) -> bool:
         return name in self.places
@@ -137,110 +91,125 @@ class Columns:
     def __getitem__(self, name: str) -> Cells:
         return self.sheet.columns[self.places[name]]
 
+    def heading(self, name: str) -> str:
+        """Return what the user's table calls a column."""
+        return self.header[self.places[name]]
+
     def require(self, *choices: str) -> str:
         """Return the first of these columns that is there."""
-        for name in choices:
-            if name in self:
-                return name
-        wanted = [self.reading.columns.get(name, name) for name in choices]
-        found = ", ".join(shown(cell) for cell in self.header[:12] if cell)
+        return self.require_all(choices)[0]
+
+    def require_all(self, *groups: Sequence[str], advice: str = "", adjustable: bool = True) -> list[str]:
+        """Return the first column of each group that is there, or ask in one message for all that are missing.
+
+        `adjustable` says whether --column applies to this table.
+        """
+        chosen = self.reading.columns
+        lost = [name for name in self.aliases if name in chosen and name not in self]
+        missing = [[name] for name in lost]
+        missing += [list(group) for group in groups if not any(name in self or name in lost for name in group)]
+        if not missing:
+            return [next(name for name in group if name in self) for group in groups]
+        wanted = [" or ".join(repr(chosen.get(name, name)) for name in group) for group in missing]
+        hints = "".join(dict.fromkeys(self._hint([chosen.get(name, name) for name in group]) for group in missing))
+        options = " ".join(f"--column {group[0]}=HEADER" for group in missing)
+        headers = list(filter(None, self.header))
         raise InputError(
-            f"{self.sheet.label} has no column {' or '.join(map(repr, wanted))}; its header has {found}."
-            f"{suggestion(wanted[0], self.unused)} "
-            f"Rename a column{self.reading.offer(f'--column {choices[0]}=HEADER')}."
+            f"{self.sheet.label} has no column {', and none '.join(wanted)}; its header has "
+            f"{few(map(shown, headers), len(headers), 12)}.{hints} "
+            f"Rename {'a column' if len(missing) == 1 else 'the columns'}"
+            f"{self.reading.offer(options) * adjustable}.{advice}"
         )
+
+    def _hint(self, names: list[str]) -> str:
+        known = {s for name in names for s in (spellings(name, self.aliases) if name in self.aliases else [key(name)])}
+        for k in self._others:
+            if self.units[k].parts and bare(self.header[k]) in known:
+                return f" {shown(self.header[k])} is a percentage, not an amount of money."
+        amounts = [self.header[k] for k in self._others if not self.units[k].parts]
+        return next(filter(None, (suggestion(name, amounts) for name in names)), "")
+
+    def adopt_others(self) -> dict[str, str]:
+        """Take the other columns for amounts of the things that their headers name, and return each one's thing.
+
+        Totals, dates and currencies are left out. Only a unit in brackets counts: "USD bonds" is a name.
+        """
+        things, self.units = {}, list(self.units)
+        for k in self._others:
+            thing, bracket, unit = self.header[k].rpartition("(")
+            self.units[k] = only_unit(unit) if bracket and thing else Unit()
+            thing = thing.strip() if self.units[k].stated else self.header[k]
+            if is_total(thing, exactly=True):
+                self.reading.found.say("Left out", f"The column {shown(thing)} of the {self.sheet.table}.")
+            elif thing and k not in self._picked_by and not (names_dates(thing) or names_units(thing)):
+                self.places[f"column {k}"], things[f"column {k}"] = k, thing
+        return things
 
     def mention_near_misses(self, *optional: str) -> None:
         """Warn of a header that looks like an optional column, which would otherwise count as zero."""
         for name in optional:
             for cell in self.unused if name not in self else []:
-                if key(name) in key(cell) or _one_slip(key(cell), key(name)):
+                if key(name) in key(cell) or _one_slip(bare(cell), key(name)):
                     warn(
                         f"{self.sheet.label}: column '{cell}' was not read. If it holds the {name}, "
-                        f"rename it{self.reading.offer(f'--column {name}=HEADER')}."
+                        f"rename it{self.reading.offer(typed('--column', name, cell))}."
                     )
 
     def where(self, row: int, name: str) -> str:
         """Say where a cell is."""
-        return f"{self.sheet.label}, row {self.sheet.rows[row]}, column '{self.header[self.places[name]]}'"
+        return f"{self.sheet.label}, row {self.sheet.rows[row]}, column '{self.heading(name)}'"
 
     def flag(self, name: str, where: Bools, describe: Callable[[int], str]) -> None:
         """Note a problem with some cells of a column."""
-        self.problems.add(where, lambda row: f"{self.where(row, name)}: {describe(row)}")
+        place = self.sheet.place(self.heading(name))
+        self.problems.add(where, lambda row: f"{self.where(row, name)}: {describe(row)}", place)
 
     def numbers(self, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Floats]:
         """Read the columns that are there. An empty optional cell is NaN, and so is one with a problem."""
+        self.require_all()
         names = [name for name in (*required, *optional) if name in self]
-        cells = [self[name] for name in names]
-        parsed = read_numbers(self.sheet, cells, self.reading, lambda k, row: self.where(row, names[k]))
-        for name, (values, spelling) in zip(names, parsed, strict=True):
-            if name in required:
-                self.flag(name, spelling.empty, lambda _: "the value is missing. Write 0 if it is zero.")
-            for wrong, complaint in faults(self.kinds.get(name, "amount"), values, spelling):
-                self._complain(name, wrong, complaint)
+        self._check_rows(names)
+        columns = [
+            Column(
+                self[name],
+                self.kinds.get(name, "amount"),
+                self.units[self.places[name]],
+                f"{self.sheet.label}, column '{self.heading(name)}'",
+            )
+            for name in names
+        ]
+        read = read_columns(self.sheet, columns, self._others, self.reading, lambda k, row: self.where(row, names[k]))
+        for name, (values, faults) in zip(names, read, strict=True):
+            missing = np.isnan(values)
+            for wrong, complaint in faults:
+                self.flag(name, wrong, partial(self._complain, name, complaint))
                 values[wrong] = np.nan
-        return {name: values for name, (values, _) in zip(names, parsed, strict=True)}
+                missing &= ~wrong
+            if name in required:
+                self.flag(name, missing, self._missing)
+        return {name: numbers.values for name, numbers in zip(names, read, strict=True)}
 
-    def _complain(self, name: str, wrong: Bools, complaint: str) -> None:
-        self.flag(name, wrong, lambda row: f"{shown(self[name][row])} {complaint}")
+    def _check_rows(self, numeric: list[str]) -> None:
+        keys = [name for name in self.keys or takewhile(lambda n: n not in numeric, self.aliases) if name in self]
+        mention_hidden(self.sheet, [self.places[name] for name in (*keys, *numeric)])
+        if not self._dated:
+            self._dated = True
+            others = [k for k in self._others if k not in self._picked_by]
+            check_one_date(self.sheet, others, [self[name] for name in keys], self.reading)
+
+    def _complain(self, name: str, complaint: str, row: int) -> str:
+        return f"{shown(self[name][row])} {complaint}"
+
+    def _missing(self, row: int) -> str:
+        alone = sum(not column.blank[row] for column in self.sheet.columns) == 1
+        return (
+            f"the value is missing. Write 0 if it is zero{', or remove the row if it is a heading or a note' * alone}."
+        )
 
 
-def _one_slip(typed: str, meant: str) -> bool:
+def _one_slip(written: str, meant: str) -> bool:
     """Tell whether dropping at most one letter from each word makes them equal."""
-    first, second = ({word[:k] + word[k + 1 :] for k in range(len(word) + 1)} for word in (typed, meant))
+    if abs(len(written) - len(meant)) > 1:
+        return False
+    first, second = ({word[:k] + word[k + 1 :] for k in range(len(word) + 1)} for word in (written, meant))
     return bool(first & second)
-
-
-def faults(kind: Kind, values: Floats, spelling: Spelling) -> list[tuple[Bools, str]]:
-    """Return the cells that cannot stand in this column, with what to say of each kind."""
-    found = [(np.isnan(values) & ~spelling.empty, "is not a number. Write it in digits, as 1234.5.")]
-    if kind == "share":
-        outside = (values < 0) | (values > 1)
-        return [*found, (outside, "is not a share from 0 to 1. Write 5% as 0.05 or 5%.")]
-    found.append((np.abs(values) > LARGEST, f"is too large; the limit is {LARGEST:g}."))
-    found.append((spelling.percent & ~np.isnan(values), "is a percentage. Give an amount of money."))
-    if kind != "signed":
-        found.append(((values < 0) & (values >= -LARGEST), "is negative. Give 0 or more."))
-    return found
-
-
-def read_numbers(
-    sheet: Sheet, columns: Sequence[Cells], reading: Reading, where: Callable[[int, int], str]
-) -> list[tuple[Floats, Spelling]]:
-    """Read columns under one decimal mark: the one that their numbers prove, else the user's.
-
-    `where` names a cell, given its place in `columns` and its row.
-    """
-    spellings = [Spelling(cells) for cells in columns]
-    own = set().union(*(s.currencies for s in spellings))
-    reading.currencies.update(own)
-    if len(reading.currencies) > 1:
-        tables = sheet.label + " with the table before it" * (own != reading.currencies)
-        raise InputError(
-            f"{tables} mixes {' and '.join(sorted(reading.currencies))}. Give all amounts in one currency."
-        )
-
-    def first(select: Callable[[Spelling], Bools]) -> str | None:
-        for k, spelling in enumerate(spellings):
-            if (mask := select(spelling)).any():
-                return f"{where(k, int(mask.argmax()))} has {shown(columns[k][int(mask.argmax())])}"
-        return None
-
-    point = first(lambda s: s.fits["."] & ~s.fits[","])
-    comma = first(lambda s: s.fits[","] & ~s.fits["."])
-    if point and comma:
-        raise InputError(f"{point}, with a decimal point, but {comma}, with a decimal comma. Use one.")
-    mark = "," if comma else "." if point else reading.decimal
-    # Programs that separate cells with commas, and Python's own tables, write a decimal point.
-    point_is_usual = sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None)
-    point_is_usual &= mark is None and "," not in reading.marks
-    reading.marks.add(mark)
-    doubt = first(lambda s: s.fits["."] & s.fits[","] & (s.marked[","] | (s.marked["."] & (not point_is_usual))))
-    if doubt and mark is None:
-        raise InputError(
-            f"{doubt}, which can be read two ways: its mark may separate thousands or decimals. "
-            f"Write it without the mark or with four decimals{reading.offer('--decimal point or --decimal comma')}."
-        )
-    if doubt and reading.decimal not in (None, mark):
-        warn(f"{doubt}, which was read with the decimal mark '{mark}' in spite of --decimal, since {point or comma}.")
-    return [(spelling.values(mark or "."), spelling) for spelling in spellings]

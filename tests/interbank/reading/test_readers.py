@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from abmbank.errors import InputError, ModelWarning
 from abmbank.interbank.reading import banks as readers
 from abmbank.interbank.reading.system import read_network, read_system
-from abmbank.spreadsheets import sheets
+from abmbank.spreadsheets.formats import files
+from abmbank.spreadsheets.formats import text as text_files
 from abmbank.spreadsheets.sheets import Reading
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -214,7 +215,7 @@ def test_the_layout_of_network_risk_measures(read):
         (BANKS, "", "is empty"),
         (BANKS, b"PK\x03\x04 broken", "not an xlsx workbook"),
         (BANKS, b"PAR1 broken", "damaged Parquet"),
-        (BANKS, b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (BANKS, b"\xd0\xcf\x11\xe0", "not an xls workbook"),
         (BANKS + "Total,4330.5,2560.25", LOANS, "row 5.*sum of the other rows"),
         ("bank,assets,liabilities,Assets\nA,1,1,1", None, "two columns named"),
         ("bank,assets,liabilities,shock\nA,1,1,5", None, "column 'shock'.*5% as 0.05"),
@@ -253,7 +254,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(readers, "MAX_BANKS", 1000)
     with pytest.raises(InputError, match="the limit is 1,000"):
         read(BANKS + "A,1,1\n" * 2000)
-    monkeypatch.setattr(sheets, "MAX_BYTES", 10)
+    monkeypatch.setattr(files, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         read()
 
@@ -271,7 +272,7 @@ def test_a_network_for_an_economy(tmp_path):
 
 
 def test_long_files_take_a_faster_way_to_the_same_result(read, monkeypatch):
-    monkeypatch.setattr(sheets, "MANY_LINES", 0)
+    monkeypatch.setattr(text_files, "MANY_LINES", 0)
     for saving in SAVINGS.values():
         assert_clean(read(saving(BANKS), saving(LOANS)))
     with pytest.raises(InputError, match="row 7, column 'amount'"):

@@ -9,7 +9,7 @@ from abmbank.errors import InputError
 from abmbank.experiments.stress.options import EX_ANTE, Options
 from abmbank.interbank.clearing.engine import Terms, clear
 from abmbank.interbank.debtrank import debtrank
-from abmbank.interbank.reading.loans import nearest_bank
+from abmbank.interbank.reading.names import nearest_bank
 from abmbank.interbank.settlement import Settlement
 from abmbank.interbank.spiral.reactions import Reactions
 from abmbank.interbank.system import BankingSystem
@@ -130,8 +130,8 @@ def shareholder_loss(settlement: Settlement) -> Floats:
 
 
 def owners_loss(before: Floats, after: Floats, failed: Bools, cost: Floats) -> Floats:
-    """Return the fall in owners' equity. They keep what is left after winding up, and owe nothing."""
-    return np.asarray(before - np.maximum(after - failed * np.maximum(cost, 0.0), 0.0))
+    """Return the fall in owners' equity. They keep what is left after winding up, and never owe anything."""
+    return np.asarray(np.maximum(before, 0.0) - np.maximum(after - failed * np.maximum(cost, 0.0), 0.0))
 
 
 def summarize(settlement: Settlement) -> dict[str, float]:

@@ -18,7 +18,7 @@ from abmbank.experiments.stress import sampling
 from abmbank.experiments.stress.contagion import Stress, owners_loss
 from abmbank.experiments.stress.options import Options
 from abmbank.interbank.clearing.repeated import Outcomes, clear_each
-from abmbank.interbank.reading.system import some
+from abmbank.interbank.reading.names import some
 from abmbank.interbank.system import BankingSystem
 from abmbank.progress import task
 from abmbank.spreadsheets.columns import warn
@@ -176,7 +176,7 @@ def _tally(outcomes: Outcomes, equity: Floats) -> tuple[Table, Floats]:
     """Return each draw's totals, and each bank's sums of failures, losses, squared losses and losses alone."""
     failed, loss, alone = outcomes.default_round >= 0, outcomes.outside_loss, outcomes.outside_loss_alone
     owners = owners_loss(equity, outcomes.equity_after, failed, outcomes.liquidation_cost)
-    by_draw = failed, outcomes.default_round > 0, loss, loss - alone, owners + loss
+    by_draw = failed, outcomes.default_round > 0, loss, loss - alone, owners + loss + np.minimum(equity, 0.0)
     return (
         {name: cells.sum(axis=1) for name, cells in zip(MEASURES, by_draw, strict=True)},
         np.array([cells.sum(axis=0) for cells in (failed, loss, loss**2, alone)]),

@@ -78,6 +78,46 @@ def _headers(name: str, given: Any) -> dict[str, str]:
     return headers
 
 
+def _pairs(name: str, given: Any, example: str) -> list[tuple[str, Any]]:
+    """Take a dictionary, or one or more NAME=VALUE. A text with no name gets an empty one."""
+    if isinstance(given, Mapping):
+        return [(str(key), value) for key, value in given.items()]
+    texts = list(given) if isinstance(given, list | tuple) else [given]
+    for text in texts:
+        check_kind(name, text, str, f"a dictionary, such as {example}")
+    return [(key.strip(), value) if sign else ("", key) for key, sign, value in (t.partition("=") for t in texts)]
+
+
+def _sheets(name: str, given: Any) -> dict[str, str]:
+    tables, sheets = ("banks", "loans", "holdings", "assets"), dict[str, str]()
+    for table, sheet in _pairs(name, given, '{"loans": "Repo"}'):
+        if table and table not in tables:
+            raise InputError(f"{name} is for '{table}', which is no table. Write one of {', '.join(tables)} before =.")
+        if sheets.setdefault(table, str(sheet)) != str(sheet):
+            raise InputError(f"{name} names two sheets. Give one for each table, as in banks=Q4 and loans=Repo.")
+    return sheets
+
+
+def _conditions(name: str, given: Any) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    pairs = _pairs(name, given, '{"quarter": "2023Q4"}')
+    # TOML reads loans.quarter as a table inside a table.
+    inner = [(f"{t}.{k}", v) for t, own in pairs if isinstance(own, Mapping) for k, v in own.items()]
+    for header, wanted in [pair for pair in pairs if not isinstance(pair[1], Mapping)] + inner:
+        values = [value.removesuffix(" 00:00:00") for value in bank_names(wanted)]
+        if not header or not values:
+            raise InputError(f"{name} needs a header and a value, as in --where quarter=2023Q4.")
+        conditions[header] = [*conditions.get(header, []), *values]
+    return conditions
+
+
+def _name(name: str, given: object) -> str:
+    check_kind(name, given, str, 'a name, such as "Rest of the world"')
+    if not (text := bank_names(given)[0]) or not text.isprintable():
+        raise InputError(f'{name} is {given!r}. Give a name, such as "Rest of the world".')
+    return text
+
+
 def _table(name: str, given: object) -> object:
     """The readers check what is not a path."""
     return user_path(given, name) if isinstance(given, str | PathLike) else given
@@ -85,6 +125,10 @@ def _table(name: str, given: object) -> object:
 
 TABLE = Kind(_table, Path, "FILE")
 FOLDER = Kind(lambda name, given: user_path(given, name), Path, "DIR")
+FILE = FOLDER._replace(metavar="FILE")
+NAME = Kind(_name, str, "NAME")
+SHEETS = Kind(_sheets, list, "[TABLE=]NAME")
+CONDITIONS = Kind(_conditions, list, "HEADER=VALUE")
 BANKS = Kind(lambda _, given: bank_names(given), list, "BANK")
 SHOCK = Kind(_shock, float, "X")
 SHARE_OF_BANKS = Kind(_share_of_banks, float, "SHARE")

@@ -89,7 +89,7 @@ class Options:
         Option(
             INPUT,
             kinds.TABLE,
-            "Balance sheets: CSV, TSV, xlsx or Parquet.",
+            "Balance sheets: CSV, xlsx, xls, ods, Parquet or Stata, perhaps packed.",
             "A file or table of balance sheets, or a networkx graph whose nodes hold them and whose edges point from "
             "lender to borrower. Or a whole test, as a TOML file or a saved result's folder; the other arguments then "
             "override it.",
@@ -234,6 +234,10 @@ class Options:
         str | None,
         Option(ESTIMATES, choice(METHODS, "METHOD"), "With no loans: max-entropy (the default) or sparse."),
     ] = None
+    rest_of_world: Annotated[
+        str | None,
+        Option(ESTIMATES, kinds.NAME, "Close totals that disagree with a party of this name, which never fails."),
+    ] = None
     networks: Annotated[
         int | None,
         Option(
@@ -270,6 +274,31 @@ class Options:
             flag="--column",
         ),
     ] = None
+    sheet: Annotated[
+        str | Mapping[str, str] | None,
+        Option(
+            READING,
+            kinds.SHEETS,
+            "The sheet to read, or the file in a zip, as in loans=Repo. Repeat for more tables.",
+            'The sheet to read, or the file in a zip: a name, or one for each table, such as `{"loans": "Repo"}`.',
+        ),
+    ] = None
+    where: Annotated[
+        Mapping[str, Any] | None,
+        Option(
+            READING,
+            kinds.CONDITIONS,
+            "Read only such rows, as in quarter=2023Q4. Repeat for more.",
+            'Read only the rows with this value, or one of these, such as `{"quarter": "2023Q4"}`.',
+        ),
+    ] = None
+    transpose: Annotated[
+        bool | None,
+        Option(READING, SWITCH, "In the matrix, the row borrows from the column. By default its labels decide."),
+    ] = None
+    skip_bad_rows: Annotated[
+        bool, Option(READING, SWITCH, "Leave out rows that have a problem, and count them in every output.")
+    ] = False
 
     notes: Annotated[
         str | Iterable[str],
@@ -290,6 +319,10 @@ class Options:
             "The result folder; by default a new one under results/.",
             "A folder to save the result in. By default Python writes nothing.",
         ),
+    ] = None
+    problems: Annotated[
+        str | PathLike[str] | None,
+        Option(OUTPUT, kinds.FILE, "A CSV file in which to list every problem of the input."),
     ] = None
     threads: Annotated[int | None, Option(OUTPUT, count(1), "Cores to use; by default all.")] = None
     report: Annotated[

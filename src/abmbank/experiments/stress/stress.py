@@ -1,10 +1,7 @@
 """Stress tests of a user's own banking system."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,23 +9,19 @@ from typing import Any
 import pandas as pd
 
 from abmbank.arguments import check_choice, check_number
-from abmbank.errors import InputError, ModelWarning
+from abmbank.errors import InputError
 from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
 from abmbank.experiments.stress.filed import EXAMPLE, TESTED, Test, is_filed, open_test
 from abmbank.experiments.stress.keywords import keywords_of
-from abmbank.experiments.stress.kinds import DECIMAL_MARKS
-from abmbank.experiments.stress.options import DEGREE, INPUT, METHODS, OPTIONS, READING, Options
+from abmbank.experiments.stress.options import DEGREE, INPUT, METHODS, OPTIONS, Options
+from abmbank.experiments.stress.reading import read_input, reading_of
 from abmbank.experiments.stress.tables import Study
-from abmbank.interbank.reading.holdings import with_portfolios
 from abmbank.interbank.reading.sources import Source
-from abmbank.interbank.reading.system import read_system, read_totals
+from abmbank.interbank.reading.system import read_totals
 from abmbank.interbank.reconstruction import Totals
-from abmbank.interbank.system import BankingSystem
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
 from abmbank.results.result import Result, new_manifest
-from abmbank.spreadsheets.columns import warn
-from abmbank.spreadsheets.sheets import Reading
 from abmbank.threads import use_threads
 
 
@@ -64,14 +57,16 @@ def carry_out(test: Test) -> Result:
         _spare_inputs(check_destination(options.out, force=True), paths.values())
         check_destination(options.out, options.force)
     with noted_warnings() as noted, use_threads(options.threads), show_progress(options.progress):
-        system, origin = _read(test, paths)
+        system, origin, skipped = read_input(test, paths)
         study = Study(system, options, str(paths.get("banks", "the banks table")))
         headline, tables = study.carry_out()
+    if skipped:
+        headline["skipped"] = origin["reading"]["skipped"]["count"]
     manifest = new_manifest(
         "stress",
         name_of(test),
         **origin,
-        network={"source": study.source, "estimated": study.totals is not None, "networks": study.count},
+        network=study.about_network(),
         headline=headline,
         warnings=noted,
     )
@@ -79,7 +74,7 @@ def carry_out(test: Test) -> Result:
     attached: dict[str, bytes | Path] = {f"input-{p.name}": p for p in paths.values() if EXAMPLE in p.parents}
     if options.notes:
         attached["notes.txt"] = "".join(f"{note}\n" for note in options.notes).encode(errors="replace")
-    result = ShownResult(manifest, tables | tested, attached)
+    result = ShownResult(manifest, tables | skipped | tested, attached)
     if options.out is not None:
         save_work(result, options.out, report=options.report, force=options.force)
     return result
@@ -91,32 +86,6 @@ def name_of(test: Test) -> str:
     return test.name or (
         "stress" if not isinstance(banks, Path) else "example" if banks.parent == EXAMPLE else banks.stem
     )
-
-
-def _read(test: Test, paths: Mapping[str, Path]) -> tuple[BankingSystem, dict[str, Any]]:
-    """Return the system, and what the manifest says of its origin. A repeat says what the first test said."""
-    options, record = test.options, test.options.record()
-    more = None
-    if options.reactions is not None:
-        more = partial(with_portfolios, holdings=options.holdings, assets=options.assets, reactions=options.reactions)
-    if test.repeats is None or "reading" not in (first := test.repeats.manifest):
-        with noted_warnings() as noted:
-            system = read_system(options.banks, options.loans, _reading(options), more)
-        inputs = {what: path.name for what, path in paths.items()}
-        return system, {"inputs": inputs, "options": record, "reading": {"warnings": noted}}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelWarning)
-        system = read_system(options.banks, options.loans, Reading(), more)
-    for message in first["reading"]["warnings"]:
-        warn(message)
-    if first["network"]["source"] == "matrix":
-        system = replace(system, source="matrix")
-    record |= {name: first["options"][name] for name in options.about(READING) if name in first["options"]}
-    return system, {"inputs": first["inputs"], "options": record, "reading": first["reading"]}
-
-
-def _reading(options: Options) -> Reading:
-    return Reading(DECIMAL_MARKS.get(options.decimal or ""), options.encoding, options.columns or {})
 
 
 def _spare_inputs(folder: Path, inputs: Iterable[Path]) -> None:
@@ -166,6 +135,10 @@ def reconstruct(
     decimal: str | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    skip_bad_rows: bool = False,
+    rest_of_world: str | None = None,
 ) -> pd.DataFrame:
     """Estimate a list of loans from the columns `bank`, `interbank_assets` and `interbank_liabilities` alone.
 
@@ -173,9 +146,16 @@ def reconstruct(
     """
     check_choice("method", method, METHODS)
     degree, seed = OPTIONS["degree"].check(degree), OPTIONS["seed"].check(seed)
-    names, lending, borrowing = read_totals(
-        banks, _reading(Options(banks, decimal=decimal, encoding=encoding, columns=columns))
-    )
-    totals = Totals(names, lending, borrowing, str(banks) if isinstance(banks, str | PathLike) else "the banks table")
+    said: dict[str, Any] = {
+        "decimal": decimal,
+        "encoding": encoding,
+        "columns": columns,
+        "sheet": sheet,
+        "where": where,
+    }
+    options = Options(banks, **said, skip_bad_rows=skip_bad_rows, rest_of_world=rest_of_world)
+    label = str(banks) if isinstance(banks, str | PathLike) else "the banks table"
+    read = read_totals(banks, reading_of(options), rest=rest_of_world is not None)
+    totals = Totals(*read, label, options.rest_of_world)
     lender, borrower, amount = totals.estimate(method, degree, seed, 0)
-    return pd.DataFrame({"lender": names[lender], "borrower": names[borrower], "amount": amount})
+    return pd.DataFrame({"lender": totals.names[lender], "borrower": totals.names[borrower], "amount": amount})

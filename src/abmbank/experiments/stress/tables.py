@@ -14,6 +14,7 @@ from abmbank.experiments.stress import questions, scan
 from abmbank.experiments.stress.capital import capital
 from abmbank.experiments.stress.contagion import Stress, rows_of, shareholder_loss, stress_on, summarize
 from abmbank.experiments.stress.options import EX_ANTE, Options
+from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.debtrank import stress_levels
 from abmbank.interbank.reconstruction import Totals
 from abmbank.interbank.settlement import Settlement
@@ -36,14 +37,15 @@ class Study:
         self.rescued = rows_of("rescue", list(options.rescue), system.names)
         self.source, self.count, self.totals, loans = system.source, 1, None, len(system.books.amount)
         if system.source == "totals":
-            self.totals = Totals(system.names, system.lending, system.borrowing, label)
+            self.totals = Totals(system.names, system.lending, system.borrowing, label, options.rest_of_world)
             self.source = options.reconstruct or "max-entropy"
             self.count = (options.networks or NETWORKS) if self.source == "sparse" else 1
             loans = self.totals.count_loans(self.source, options.degree)
-        elif options.reconstruct is not None:
+        elif options.reconstruct is not None or options.rest_of_world is not None:
+            flag = "--reconstruct" if options.reconstruct else "--rest-of-world"
             raise InputError(
                 "Reconstruction needs the columns interbank_assets and interbank_liabilities, and no loans. "
-                + (f"{label} lacks them." if system.source == "none" else "Leave out --loans or --reconstruct.")
+                + (f"{label} lacks them." if system.source == "none" else f"Leave out --loans or {flag}.")
             )
         size = len(system.names)
         clearings = self.count * (1 + size * options.importance + 36 * bool(options.reverse) + len(self.rescued))
@@ -67,6 +69,13 @@ class Study:
 
             factors = factors_on(system, options, label)
             self.draws = Draws(options.draws, factors, self.stress, self._network, self.count)
+
+    def about_network(self) -> dict[str, Any]:
+        """Return what the manifest says of where the loans came from."""
+        about = {"source": self.source, "estimated": self.totals is not None, "networks": self.count}
+        if self.totals is not None and (name := self.options.rest_of_world) is not None:
+            about["rest_of_world"] = {"name": name, "lends": self.totals.rest[0], "borrows": self.totals.rest[1]}
+        return about
 
     def _network(self, number: int) -> BankingSystem:
         if self.totals is None:
@@ -166,6 +175,8 @@ def _describe(
     banks = pd.DataFrame(settlement.banks()).assign(
         shock=stress.total_shock, markdown=settlement.markdown, shareholder_loss=shareholder_loss(settlement)
     )
+    if system.rest is not None:
+        banks["lent_to_rest"], banks["owed_to_rest"] = system.rest
     if stress.rule == "debtrank":
         banks["stress"] = stress_levels(settlement)
     elif stress.rule in EX_ANTE:
@@ -179,7 +190,10 @@ def _describe(
     if (days := settlement.spiral) is not None:
         tables |= {"days.csv": pd.DataFrame(days.days()), "prices.csv": pd.DataFrame(days.prices())}
     totals = summarize(settlement)
-    sizes = {"banks": len(banks), "loans": len(settlement.amount), "equity_before": float(banks["equity_before"].sum())}
+    equity = settlement.equity_before
+    sizes = {"banks": len(banks), "loans": len(settlement.amount), "equity_before": float(equity.clip(min=0).sum())}
+    if (insolvent := equity < -TIE * (settlement.outside + system.borrowing)).any():
+        sizes |= {"insolvent_before": int(insolvent.sum()), "deficit_before": float(-equity[insolvent].sum())}
     return sizes | totals | {"worst_period": 0 if totals["failed"] else None}, tables
 
 

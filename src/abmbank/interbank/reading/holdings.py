@@ -1,14 +1,14 @@
 """What the spiral reads: the tables of assets and of holdings, and more columns of the banks and the loans."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from abmbank.arrays import Floats, Ints
 from abmbank.errors import InputError, suggestion
-from abmbank.interbank.reading.banks import BANK_COLUMNS, ROUNDING
-from abmbank.interbank.reading.loans import look_up
+from abmbank.interbank.reading.balance import ROUNDING
+from abmbank.interbank.reading.banks import BANK_COLUMNS
+from abmbank.interbank.reading.names import look_up_column
 from abmbank.interbank.reading.sources import Source, open_sheet
 from abmbank.interbank.spiral.positions import (
     FIGURES,
@@ -23,6 +23,8 @@ from abmbank.interbank.spiral.reactions import Reactions
 from abmbank.interbank.system import BankingSystem
 from abmbank.spreadsheets.cells import Cells
 from abmbank.spreadsheets.columns import Aliases, Columns, Kind, Problems, find_header, key, shown, warn
+from abmbank.spreadsheets.headers import match
+from abmbank.spreadsheets.rows import is_total
 from abmbank.spreadsheets.sheets import Reading, Sheet
 
 MORE_BANK_COLUMNS: Aliases = {"uninsured": ("uninsured_deposits",), "leverage_buffer": (), "leverage_target": ()}
@@ -31,7 +33,7 @@ MORE_LOAN_COLUMNS: Aliases = {"asset": ("collateral_asset",)}
 _ASSET_COLUMNS: Aliases = {"asset": ("name", ""), **dict.fromkeys(FIGURES, ())}
 _HOLDING_COLUMNS: Aliases = {"bank": BANK_COLUMNS["bank"], "asset": (), "amount": ()}
 _SHARES: dict[str, Kind] = {
-    name: "share" for name in (*FIGURES, *MORE_BANK_COLUMNS) if name not in ("impact", "uninsured")
+    name: "ratio" if name == "impact" else "share" for name in (*FIGURES, *MORE_BANK_COLUMNS) if name != "uninsured"
 }
 
 
@@ -71,19 +73,15 @@ def with_portfolios(
 def _open(source: Source, what: str, reading: Reading, problems: Problems) -> Columns:
     aliases, limit = (_ASSET_COLUMNS, MAX_ASSETS) if what == "assets" else (_HOLDING_COLUMNS, MAX_HOLDINGS)
 
-    def fit(sheet: Sheet) -> int:
-        return find_header(sheet, aliases, {})[0]
+    def fit(sheet: Sheet) -> float:
+        count, row = find_header(sheet, aliases, {})
+        known = match(sheet.header or sheet.row(row), aliases, {})
+        return count if count > 1 and {next(iter(aliases)), "asset"} <= known.keys() else count / 10
 
     table = Columns(open_sheet(source, what, limit, reading, fit), aliases, reading, problems, _SHARES)
-    _require(table, next(iter(aliases)))
+    long = what == "holdings" and ("asset" in table or "amount" in table)
+    table.require_all(*([name] for name in (aliases if long else list(aliases)[:1])), adjustable=False)
     return table
-
-
-def _require(table: Columns, name: str) -> None:
-    if name not in table:
-        found = ", ".join(shown(cell) for cell in table.header[:12] if cell)
-        near = suggestion(name, table.unused)
-        raise InputError(f"{table.sheet.label} has no column '{name}'; its header has {found}.{near} Rename a column.")
 
 
 def _read_banks(table: Columns, system: BankingSystem, reactions: Reactions) -> dict[str, Floats]:
@@ -145,16 +143,16 @@ def _read_holdings(
     table: Columns, banks: Cells, assets: Assets | None, system: BankingSystem
 ) -> tuple[Assets, Ints, Ints, Floats]:
     """Return the assets, and each holding's bank, asset and amount. With no table of assets, the holdings name them."""
-    holder = look_up(table["bank"], banks, table.problems, partial(table.where, name="bank"))
+    holder = look_up_column(table, "bank", banks)
     if long := "asset" in table or "amount" in table:
-        _require(table, "asset")
-        _require(table, "amount")
         names, columns = table["asset"], ["amount"]
         table.flag("asset", names.blank, lambda _: "the asset's name is missing.")
+        if assets is None and (totals := [name for name in names.distinct()[0] if is_total(name, exactly=True)]):
+            summed = names.find(Cells.from_objects(totals)) >= 0
+            table.flag("asset", summed, lambda row: f"{shown(names[row])} is a total, not an asset. Remove the row.")
     else:
-        places = {f"asset {k}": k for k, cell in enumerate(table.header) if cell and k != table.places["bank"]}
-        table.places |= places
-        names, columns = Cells.from_objects([table.header[k] for k in places.values()]), list(places)
+        places = table.adopt_others()
+        names, columns = Cells.from_objects(list(places.values())), list(places)
         if not places or len(places) * len(holder) > MAX_HOLDINGS:
             raise InputError(
                 f"{table.sheet.label} has {len(places) * len(holder):,} holdings. Give from 1 to {MAX_HOLDINGS:,}: "

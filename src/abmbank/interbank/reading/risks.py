@@ -1,12 +1,12 @@
 """Optional columns of the table of banks: each one's own shock, and the measures that some questions need."""
 
-from copy import copy, deepcopy
+from copy import copy
 
 import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.errors import InputError
-from abmbank.interbank.reading.banks import ROUNDING
+from abmbank.interbank.reading.balance import ROUNDING
 from abmbank.spreadsheets.columns import Columns, Problems
 
 MEASURES = ("rwa", "volatility", "sigma_equity")
@@ -17,6 +17,7 @@ def own_shocks(table: Columns, values: dict[str, Floats], assets: Floats) -> Flo
     shock, loss = (values.get(name, np.full(len(assets), np.nan)) for name in ("shock", "loss"))
     if "loss" not in values:
         return shock
+    loss = np.where(table["loss"].dashes & ~np.isnan(shock), np.nan, loss)
     table.flag("loss", ~np.isnan(loss + shock), lambda _: "the bank also has a shock. Leave one of the two empty.")
     table.flag(
         "loss",
@@ -35,7 +36,7 @@ def read_measures(table: Columns) -> dict[str, Floats | str]:
     found: dict[str, Floats | str] = {}
     for name in (name for name in MEASURES if name in table):
         trial = copy(table)
-        trial.problems, trial.reading = Problems(), deepcopy(table.reading)
+        trial.problems, trial.reading = Problems(), table.reading.on_trial()
         try:
             # Only `volatility` may have gaps, since it alone has an option to fall back on.
             found[name] = column = (trial.numbers([], [name]) if name == "volatility" else trial.numbers([name]))[name]

@@ -1,7 +1,6 @@
 """Finding the wanted table in a file, a pandas table or a graph."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,10 +10,10 @@ import pandas as pd
 from abmbank.arguments import user_path
 from abmbank.arrays import Array
 from abmbank.errors import InputError
-from abmbank.interbank.reading.loans import LOAN_COLUMNS
 from abmbank.spreadsheets.cells import Cells
 from abmbank.spreadsheets.columns import key
-from abmbank.spreadsheets.sheets import Reading, Sheet, open_sheets
+from abmbank.spreadsheets.sheets import Reading, Sheet
+from abmbank.spreadsheets.tabs import Fit, choose_sheet
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -22,19 +21,9 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | nx.DiGraph[Any] | Array"
 
 
-def open_sheet(source: Source, what: str, limit: int, reading: Reading, fit: Callable[[Sheet], int]) -> Sheet:
-    """Open a source. In a workbook, take the sheet named `what`, else the one with the best `fit`."""
-    sheets = open_sheets(_as_table(source, what), what, limit, reading)
-    choice = [sheet for sheet in sheets if key(sheet.tab or "") == what] or sheets
-    if len(choice) > 1:
-        fits = [fit(sheet) if len(sheet.rows) else -1 for sheet in choice]
-        choice = [sheet for sheet, value in zip(choice, fits, strict=True) if value == max(fits)]
-    if len(choice) != 1:
-        tabs = ", ".join(repr(sheet.tab) for sheet in choice)
-        raise InputError(f"{source} has the sheets {tabs}. Give the one with the {what} the name '{what}'.")
-    if len(choice[0].rows) > limit + 1:
-        raise InputError(f"{choice[0].label} has {len(choice[0].rows):,} rows; the limit is {limit:,}.")
-    return choice[0]
+def open_sheet(source: Source, what: str, limit: int, reading: Reading, fit: Fit) -> Sheet:
+    """Open a source. In a workbook, take the user's sheet, else the one named `what`, else the best `fit`."""
+    return choose_sheet(_as_table(source, what), what, limit, reading, fit)
 
 
 def _as_table(source: Source, what: str) -> Path | pd.DataFrame:
@@ -56,7 +45,7 @@ def _as_table(source: Source, what: str) -> Path | pd.DataFrame:
         return pd.DataFrame([data | {"bank": names[node]} for node, data in source.nodes(data=True)])
     edges = []
     for lender, borrower, data in source.edges(data=True):
-        sized = any(key(str(name)) in ("amount", *LOAN_COLUMNS["amount"]) for name in data)
-        weight = {} if sized else {"amount": data.get("weight")}
-        edges.append(data | weight | {"lender": names[lender], "borrower": names[borrower]})
-    return pd.DataFrame(edges, columns=None if edges else list(LOAN_COLUMNS))
+        sized = any(key(str(name)) in ("amount", "exposure") for name in data)
+        amount = {} if sized else {"amount": data.get("weight")}
+        edges.append(data | amount | {"lender": names[lender], "borrower": names[borrower]})
+    return pd.DataFrame(edges, columns=None if edges else ["lender", "borrower", "amount"])

@@ -1,68 +1,66 @@
 """A banking system, or a network, from files, pandas tables or graphs."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abmbank.arrays import Array, Bools, Floats
+from abmbank.arrays import Array, Floats
 from abmbank.errors import InputError
 from abmbank.interbank.clearing.engine import Books, Links
 from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.network import Network
-from abmbank.interbank.reading.banks import ROUNDING, TOTALS, balance_sheets, check_names, holds_banks, open_banks
-from abmbank.interbank.reading.loans import LOAN_COLUMNS, Loans, has_amounts, is_list, read_loans
+from abmbank.interbank.reading.balance import ASSETS, DEBTS, ROUNDING, balance_sheets, choose_columns, understand
+from abmbank.interbank.reading.banks import TOTALS, holds_banks, open_banks
+from abmbank.interbank.reading.loans import LOAN_COLUMNS, Loans, fit_for_loans, is_list, read_loans
+from abmbank.interbank.reading.names import check_names, check_totals, some
 from abmbank.interbank.reading.risks import own_shocks, read_measures
 from abmbank.interbank.reading.sources import Source, open_sheet
 from abmbank.interbank.system import MAX_LOANS, BankingSystem
+from abmbank.spreadsheets.cells import Cells
 from abmbank.spreadsheets.columns import Columns, Problems, shown, warn
+from abmbank.spreadsheets.passes import read_together
 from abmbank.spreadsheets.sheets import Reading, Sheet
 
-if TYPE_CHECKING:
-    pass
+More = Callable[[BankingSystem, Columns, Columns | None], BankingSystem]
+"""Completes a system, given its tables of banks and of loans."""
 
 
 def read_system(
-    banks: Source,
-    loans: "Source | None",
-    reading: Reading,
-    more: Callable[[BankingSystem, Columns, Columns | None], BankingSystem] | None = None,
+    banks: Source, loans: "Source | None", reading: Reading, more: More | None = None, *, rest: bool = False
 ) -> BankingSystem:
     """Read and check a banking system. A graph given as `banks` also gives the loans.
 
-    `more` completes the system, given its tables of banks and of loans.
+    With a `rest` of the world to close them, one of the two interbank totals may be missing.
     """
     if loans is None and hasattr(banks, "is_multigraph"):
         loans = banks
+    return read_together(reading, partial(_read_system, banks, loans, reading, more, rest))
+
+
+def _read_system(
+    banks: Source, loans: "Source | None", reading: Reading, more: More | None, rest: bool
+) -> BankingSystem:
     problems = Problems()
     table = open_banks(banks, reading, problems)
-    needed = [table.require("assets", "total_assets"), table.require("liabilities", "equity", "total_liabilities")]
     estimate = loans is None and any(name in table for name in TOTALS)
-    needed += [table.require(name) for name in TOTALS if estimate]
+    totals = [name for name in TOTALS if estimate and (name in table or not rest)]
+    _require_columns(table, totals, loans)
     table.mention_near_misses("cash", "shock", *(TOTALS if loans is None else ()))
+    needed = [*choose_columns(table), *totals]
     spare = [name for name in ("total_assets", "total_liabilities", "equity", *TOTALS) if name not in needed]
     values = table.numbers(needed, ["cash", "shock", "loss", *spare])
+    check_names(table)
 
-    size, nothing = len(table.sheet.rows), np.zeros(0, np.int32)
-    check_names(table, values[needed[0]], values[needed[1]])
-    given = Loans(table["bank"], nothing, nothing, np.zeros(0), np.zeros(0), "totals" if estimate else "none")
-    if loans is not None:
-        try:
-            given = read_loans(open_loans(loans, reading), table["bank"], reading, problems)
-        except InputError as error:
-            message = str(error)
-            problems.add(np.ones(1, bool), lambda _: message)
-            problems.check()
-    if given.layout != "list" and (unread := sorted(reading.columns.keys() & LOAN_COLUMNS.keys())):
-        raise InputError(f"--column {unread[0]} names a column of a list of loans, but no list was given.")
-    sound = (given.lender >= 0) & (given.borrower >= 0) & (given.amount >= 0)
-    lending, borrowing = (
-        values[name] if estimate else np.bincount(rows[sound], given.amount[sound], size).astype(float)
-        for name, rows in zip(TOTALS, (given.lender, given.borrower), strict=True)
-    )
-    cash, assets, outside = balance_sheets(table, values, needed, lending, borrowing)
-    _check_collateral(given, assets, problems)
+    size, given = len(table.sheet.rows), _read_loans(loans, table, "totals" if estimate else "none")
+    lending, borrowing = (values.get(name, np.zeros(size)) for name in TOTALS) if estimate else _sum_by_bank(given)
+    check_totals(table, [values[name] for name in needed], (lending + borrowing > 0) & (not estimate))
+    if reading.skip:  # What follows could blame a sound row for one that is about to go.
+        problems.check()
+    meaning = understand(table, values, lending, borrowing)
+    cash, assets, outside = balance_sheets(table, values, meaning, lending, borrowing)
+    _check_collateral(given, assets)
     shock = own_shocks(table, values, assets)
     problems.check()
 
@@ -81,14 +79,71 @@ def read_system(
     return system if more is None else more(system, table, given.table)
 
 
-def read_totals(banks: Source, reading: Reading) -> tuple[Array, Floats, Floats]:
+def _require_columns(table: Columns, totals: list[str], loans: "Source | None") -> None:
+    """Ask in one message for every column that the banks and the loans lack."""
+    advice = ""
+    if not any(name in table for name in ASSETS):
+        advice = " If your assets leave out cash and loans to banks, say assets in place of total_assets."
+    if any(name not in table for name in totals):
+        advice += " If the banks have none of one total, --rest-of-world NAME takes the other side of their loans."
+    try:
+        table.require_all(["bank"], ASSETS, DEBTS, *([name] for name in totals), advice=advice)
+    except InputError as error:
+        problems = Problems()
+        problems.note(error)
+        if loans is not None:
+            names, reading = table["bank"] if "bank" in table.places else None, table.reading
+            try:
+                sheet = open_loans(loans, names, reading)
+                read_loans(sheet, names, reading, Problems())
+            except InputError as second:
+                problems.note(second)
+        problems.check()
+    if not len(table.sheet.rows):
+        raise InputError(f"{table.sheet.label} has a header but no banks.")
+
+
+def _read_loans(loans: "Source | None", banks: Columns, otherwise: str) -> Loans:
+    names, reading, nothing = banks["bank"], banks.reading, np.zeros(0, np.int32)
+    given = Loans(names, nothing, nothing, np.zeros(0), np.zeros(0), otherwise)
+    if loans is not None:
+        try:
+            given = read_loans(open_loans(loans, names, reading), names, reading, banks.problems)
+        except InputError as error:
+            banks.problems.note(error)
+            banks.problems.check()
+    elif reading.transpose:
+        raise InputError("--transpose turns a matrix of loans round, but no loans were given.")
+    if given.layout != "list" and (unread := sorted(reading.columns.keys() & LOAN_COLUMNS.keys())):
+        raise InputError(f"--column {unread[0]} names a column of a list of loans, but no list was given.")
+    return given
+
+
+def _sum_by_bank(loans: Loans) -> tuple[Floats, Floats]:
+    """Return each bank's lending and borrowing, in the loans that have no problem."""
+    lender, borrower, amount, size = loans.lender, loans.borrower, loans.amount, len(loans.names.data)
+    if not min(amount.min(initial=0), lender.min(initial=0), borrower.min(initial=0)) >= 0:
+        sound = (lender >= 0) & (borrower >= 0) & (amount >= 0)
+        lender, borrower, amount = lender[sound], borrower[sound], amount[sound]
+    return np.bincount(lender, amount, size).astype(float), np.bincount(borrower, amount, size).astype(float)
+
+
+def read_totals(banks: Source, reading: Reading, *, rest: bool = False) -> tuple[Array, Floats, Floats]:
     """Return the banks' names, interbank assets and interbank liabilities, and need no other column."""
-    problems = Problems()
-    table = open_banks(banks, reading, problems)
-    lending, borrowing = table.numbers([table.require(name) for name in TOTALS]).values()
-    check_names(table, lending, borrowing)
-    problems.check()
-    return table["bank"].names(), lending, borrowing
+
+    def read() -> tuple[Array, Floats, Floats]:
+        table = open_banks(banks, reading, Problems())
+        needed = [name for name in TOTALS if name in table and rest] or list(TOTALS)
+        table.require_all(*([name] for name in ("bank", *needed)))
+        size, values = len(table.sheet.rows), table.numbers(needed)
+        if not size:
+            raise InputError(f"{table.sheet.label} has a header but no banks.")
+        check_names(table)
+        check_totals(table, list(values.values()), np.zeros(size, bool))
+        table.problems.check()
+        return table["bank"].names(), values.get(TOTALS[0], np.zeros(size)), values.get(TOTALS[1], np.zeros(size))
+
+    return read_together(reading, read)
 
 
 def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Floats]:
@@ -97,20 +152,17 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
     A size is the banks file's `size`, else its `total_assets`, `assets` or `equity`. With no such file it is
     the bank's interbank lending plus borrowing, and the banks come in the order of their names.
     """
-    reading, problems, names, sizes = Reading(adjustable=False), Problems(), None, np.zeros(0)
-    if banks is not None:
-        table = open_banks(banks, reading, problems)
-        measure = table.require("size", "total_assets", "assets", "equity")
-        names, sizes = table["bank"], table.numbers([measure])[measure]
-        check_names(table, sizes)
-        table.flag(measure, sizes <= 0, lambda _: "a bank's size must be above 0.")
-    given = read_loans(open_loans(loans, reading), names, reading, problems)
-    problems.check()
-    count = len(given.names.data)
-    if not count:
-        raise InputError(f"{loans} has no loans, so it names no banks. Give a file of banks as well.")
+    reading = Reading(adjustable=False)
+    return read_together(reading, partial(_read_network, loans, banks, reading))
+
+
+def _read_network(loans: Path, banks: Path | None, reading: Reading) -> tuple[Network, Floats]:
+    problems = Problems()
     if banks is None:
-        sizes = np.bincount(np.r_[given.lender, given.borrower], np.tile(given.amount, 2), count).astype(float)
+        given = read_loans(open_loans(loans, None, reading), None, reading, problems)
+        problems.check()
+        if not len(sizes := np.add(*_sum_by_bank(given))):
+            raise InputError(f"{loans} has no loans, so it names no banks. Give a file of banks as well.")
         problems.add(
             sizes == 0,
             lambda row: (
@@ -118,40 +170,51 @@ def read_network(loans: Path, banks: Path | None = None) -> tuple[Network, Float
                 "unknown. Give a file of banks as well."
             ),
         )
-        problems.check()
-    network = Network.from_amounts(count, given.lender, given.borrower, given.amount, given.names.names())
+    else:
+        table = open_banks(banks, reading, problems)
+        _, measure = table.require_all(["bank"], ["size", "total_assets", "assets", "equity"])
+        if not len(sizes := table.numbers([measure])[measure]):
+            raise InputError(f"{table.sheet.label} has a header but no banks.")
+        check_names(table)
+        table.flag(measure, sizes <= 0, lambda _: "a bank's size must be above 0.")
+        given = _read_loans(loans, table, "none")
+        check_totals(table, [np.abs(sizes)], np.add(*_sum_by_bank(given)) > 0)
+    problems.check()
+    network = Network.from_amounts(len(sizes), given.lender, given.borrower, given.amount, given.names.names())
     return network, sizes / sizes.sum()
 
 
-def open_loans(source: Source, reading: Reading) -> Sheet:
+def open_loans(source: Source, names: Cells | None, reading: Reading) -> Sheet:
     """Return the sheet that holds the loans."""
 
-    def fit(sheet: Sheet) -> int:
-        return 2 if is_list(sheet, reading) else has_amounts(sheet) and not holds_banks(sheet, reading)
+    def fit(sheet: Sheet) -> float:
+        return (
+            0 if holds_banks(sheet, reading) and not is_list(sheet, reading) else fit_for_loans(sheet, names, reading)
+        )
 
     return open_sheet(source, "loans", MAX_LOANS, reading, fit)
 
 
-def _check_collateral(loans: Loans, assets: Floats, problems: Problems) -> None:
+def _check_collateral(loans: Loans, assets: Floats) -> None:
     """Note each bank that has pledged more than it has, at its largest pledge."""
+    if loans.table is None or "collateral" not in loans.table:
+        return
     rows = np.flatnonzero((loans.borrower >= 0) & (loans.collateral > 0))
     pledged = np.bincount(loans.borrower[rows], loans.collateral[rows], len(assets))
+    rows = rows[(pledged > assets * (1 + ROUNDING))[loans.borrower[rows]]]
+    rows = rows[np.argsort(-loans.collateral[rows], kind="stable")]
+    counts, largest = np.bincount(loans.borrower[rows]), np.zeros(len(loans.amount), bool)
+    largest[rows[np.unique(loans.borrower[rows], return_index=True)[1]]] = True
 
-    def describe(bank: int) -> str:
-        own = rows[loans.borrower[rows] == bank]
+    def describe(row: int) -> str:
+        bank = loans.borrower[row]
         return (
-            f"{loans.where(own[loans.collateral[own].argmax()])}: {shown(loans.names[bank])} pledges "
-            f"{pledged[bank]:.10g}{f' in {len(own)} loans' if len(own) > 1 else ''}, more than its assets "
-            f"outside the network, {assets[bank]:.10g}."
+            f"{shown(loans.names[bank])} pledges {pledged[bank]:.10g}"
+            f"{f' in {counts[bank]} loans' * int(counts[bank] > 1)}, "
+            f"more than its assets outside the network, {assets[bank]:.10g}."
         )
 
-    problems.add(pledged > assets * (1 + ROUNDING), describe)
-
-
-def some(names: Array, where: Bools) -> str:
-    """List the first few of the chosen names."""
-    count = int(where.sum())
-    return ", ".join(map(shown, names[where][:5])) + (f" and {count - 5:,} more" if count > 5 else "")
+    loans.table.flag("collateral", largest, describe)
 
 
 def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Floats]) -> None:

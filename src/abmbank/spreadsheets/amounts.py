@@ -1,0 +1,258 @@
+"""The numbers of a table: under one decimal mark, in one currency and scale, and checked for their kind."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from abmbank.arrays import Bools, Floats
+from abmbank.errors import InputError
+from abmbank.spreadsheets.cells import Cells, Spelling
+from abmbank.spreadsheets.headers import key
+from abmbank.spreadsheets.money import no_scale
+from abmbank.spreadsheets.problems import few, shown, warn
+from abmbank.spreadsheets.sheets import HEAD, Reading, Sheet
+from abmbank.spreadsheets.units import Unit, only_unit, units_in
+
+LARGEST = 1e100
+"""Products of larger amounts could overflow."""
+
+Kind = Literal["amount", "signed", "share", "ratio"]
+"""What a column of numbers holds: money that cannot be negative, money that can, a share from 0 to 1, or a number
+that is no money and may be above 1."""
+
+NO_MONEY = ("share", "ratio")
+
+_CURRENCY = re.compile(r"(reporting)?(currency|ccy|curr?|währung|waehrung|devise|moneda|valuta|moeda)(code|iso)?")
+_SCALE = re.compile(r"(amount|reporting)?(units?|scale|scaling|multiplier|einheit|unité|unitmult(iplier)?|uom)")
+_ONES = ("unit", "units", "one", "ones", "actual", "actuals")
+
+
+class Column(NamedTuple):
+    """Cells to read as numbers, with their kind, the unit in their header, and what messages call them."""
+
+    cells: Cells
+    kind: Kind
+    unit: Unit
+    label: str
+
+
+class Numbers(NamedTuple):
+    """A column as read.
+
+    Attributes:
+        values: The numbers, with NaN for an empty cell or one that is no number. Among amounts, a dash is 0.
+        faults: Cells that cannot stand, with what to say of each kind.
+    """
+
+    values: Floats
+    faults: list[tuple[Bools, str]]
+
+
+def names_units(header: str) -> bool:
+    """Tell whether a header is that of a column of currencies or scales."""
+    return bool(_CURRENCY.fullmatch(key(header)) or _SCALE.fullmatch(key(header)))
+
+
+def read_columns(
+    sheet: Sheet, columns: Sequence[Column], others: Sequence[int], reading: Reading, where: Callable[[int, int], str]
+) -> list[Numbers]:
+    """Read columns of one table. Its `others` may hold each row's unit.
+
+    `where` names a cell, given its place in `columns` and its row.
+    """
+    parsed = read_numbers(sheet, [column.cells for column in columns], reading, where)
+    values, spellings = [numbers for numbers, _ in parsed], [spelling for _, spelling in parsed]
+    noted = units_in(sheet.notes)
+    money = [k for k, column in enumerate(columns) if column.kind not in NO_MONEY]
+    if money:
+        units = _TableUnits(sheet, [columns[k] for k in money], others, noted, reading)
+        for k in money:
+            values[k] = units.convert(columns[k], spellings[k], values[k])
+    for k, column in enumerate(columns):
+        if column.kind in NO_MONEY:
+            values[k] = _as_share(column, spellings[k], values[k], noted)
+    return [Numbers(v, _faults(c, v, s)) for c, v, s in zip(columns, values, spellings, strict=True)]
+
+
+def read_numbers(
+    sheet: Sheet, columns: Sequence[Cells], reading: Reading, where: Callable[[int, int], str]
+) -> list[tuple[Floats, Spelling]]:
+    """Read columns as they are written, whatever their unit, under one decimal mark."""
+    spellings = [Spelling(cells) for cells in columns]
+    mark = _decimal_mark(sheet, spellings, reading, where)
+    doubts = [(k, at) for k, c in enumerate(columns) for look, at in c.looks.items() if look.doubtful and at.any()]
+    if doubts:
+        warn(
+            f"{where(doubts[0][0], int(doubts[0][1].argmax()))} is a formula that may never have been computed: its "
+            "stored result is 0 or empty, and was used. Open the workbook in a spreadsheet program, and save it."
+        )
+    return [(spelling.values(mark), spelling) for spelling in spellings]
+
+
+def _decimal_mark(sheet: Sheet, spellings: list[Spelling], reading: Reading, where: Callable[[int, int], str]) -> str:
+    """Return the mark that the numbers prove, else the user's."""
+
+    def first(select: Callable[[Spelling], Bools]) -> str | None:
+        for k, spelling in enumerate(spellings):
+            if not spelling.cells.numeric and (mask := select(spelling)).any():
+                return f"{where(k, int(mask.argmax()))} has {shown(spelling.cells[int(mask.argmax())])}"
+        return None
+
+    point = first(lambda s: s.fits["."] & ~s.fits[","])
+    comma = first(lambda s: s.fits[","] & ~s.fits["."])
+    if point and comma:
+        raise InputError(f"{point}, with a decimal point, but {comma}, with a decimal comma. Use one.")
+    mark = "," if comma else "." if point else reading.decimal
+    # Programs that separate cells with commas, and Python's own tables, write a decimal point.
+    point_is_usual = sheet.delimiter == "," or (sheet.delimiter is None and sheet.tab is None)
+    point_is_usual &= mark is None and "," not in reading.found.marks
+    reading.found.marks.add(mark)
+    doubt = first(lambda s: s.fits["."] & s.fits[","] & (s.marked[","] | (s.marked["."] & (not point_is_usual))))
+    if doubt and mark is None:
+        raise InputError(
+            f"{doubt}, which can be read two ways: its mark may separate thousands or decimals. "
+            f"Write it without the mark or with four decimals{reading.offer('--decimal point or --decimal comma')}."
+        )
+    if doubt and reading.decimal not in (None, mark):
+        warn(f"{doubt}, which was read with the decimal mark '{mark}' in spite of --decimal, since {point or comma}.")
+    return mark or "."
+
+
+class _TableUnits:
+    """What a table says of its amounts. A cell's format binds most, then its header, its row, and the titles."""
+
+    def __init__(
+        self, sheet: Sheet, columns: list[Column], others: Sequence[int], noted: set[Unit], reading: Reading
+    ) -> None:
+        self.sheet, self.reading, self.money = sheet, reading, reading.found.money
+        self.by_row: Floats | None = None
+        currencies = {unit.currency for unit in noted} - {""}
+        self.currency = currencies.pop() if len(currencies) == 1 else ""
+        titles = {unit.power: f"a title of {sheet.label}" for unit in noted if unit.power is not None}
+        headers = {column.unit.power: column.label for column in columns if column.unit.power is not None}
+        self.titled, self.scales = len(titles) == 1, titles if len(titles) == 1 else headers or titles
+        for place in others:
+            self._read_unit_column(place, converted=all(column.unit.currency for column in columns))
+
+    def _read_unit_column(self, place: int, converted: bool) -> None:
+        """If the amounts' headers name a currency, a column of currencies only says what each loan was made in."""
+        header, cells = (self.sheet.header or [])[place], self.sheet.columns[place]
+        is_currency, is_scale = _CURRENCY.fullmatch(key(header)), _SCALE.fullmatch(key(header))
+        if not (is_currency or is_scale):
+            sample = set(cells.take(slice(HEAD)).text.to_pylist()) - {""}
+            if cells.numeric or not sample or not all(only_unit(text).currency for text in sample):
+                return
+        texts, codes = cells.distinct()
+        units = [_unit_in_cell(text, key(header), bool(is_currency)) for text in texts]
+        strange = [text for text, unit in zip(texts, units, strict=True) if text and not unit.stated]
+        if not any(unit.stated and (len(text) > 1 or not strange) for text, unit in zip(texts, units, strict=True)):
+            return
+        label = f"{self.sheet.label}, column '{header}',"
+        if strange and is_scale:
+            row = self.sheet.rows[(codes == texts.index(strange[0])).argmax()]
+            raise InputError(
+                f"{label} has {shown(strange[0])} in row {row}. Write a unit such as 'EUR m' or 'millions'."
+            )
+        currencies = {unit.currency for unit in units} - {""}
+        mend = ". If they are converted already, put that currency in their header, as in '(EUR)'"
+        if not converted and (is_currency or is_scale) and not self.currency:
+            self.money.meet(currencies, label, mend)
+        elif not converted and len(currencies) > 1:
+            names = few((currency[:3] for currency in sorted(currencies)), len(currencies))
+            warn(f"{label} has {names}, but all amounts were read as one currency{mend}.")
+        if any(unit.power is not None for unit in units):
+            powers = [unit.power if unit.power is not None else 0 if unit.currency else np.nan for unit in units]
+            self.by_row = np.array(powers, float)[codes]
+
+    def convert(self, column: Column, spelling: Spelling, values: Floats) -> Floats:
+        """Return a column's amounts in the scale of all the others."""
+        looks = {look: where for look, where in column.cells.looks.items() if where.any()}
+        shown_in = {look.unit.currency for look in looks} | spelling.currencies
+        self.money.meet((shown_in | {column.unit.currency}) - {""} or {self.currency}, f"{column.label},")
+        if spelling.dash.any():
+            values[spelling.dash] = 0.0
+        power = column.unit.power
+        if power is None and self.by_row is None:
+            if column.unit.currency and not self.titled:
+                power = 0
+            elif len(self.scales) == 1:
+                power = next(iter(self.scales))
+        powers = np.array([np.nan if power is None else power], float)
+        powers = self.by_row if power is None and self.by_row is not None else powers
+        for look, where in looks.items():
+            if look.unit.power is not None:
+                powers = np.where(where, max(look.unit.power + look.shift, 0), powers)
+            elif look.shift < 0:  # The format divides, and the header gives the scale of what is shown.
+                values = np.where(where & (powers >= -look.shift), values / 10.0**-look.shift, values)
+        unknown = np.isnan(powers)
+        if unknown.all():
+            if self.scales:
+                raise no_scale(f"{column.label},", self.scales)
+            self.money.assume(self.sheet.label, f"{column.label},")
+            return values
+        if unknown.any():
+            if (unknown & (np.abs(values) > 0)).any():
+                self.money.assume(self.sheet.label, f"{column.label},")
+            powers = np.where(unknown, powers[~unknown][0], powers)
+        return self.money.convert(values, powers, f"{column.label},")
+
+
+def _unit_in_cell(text: str, header: str, is_currency: bool) -> Unit:
+    """Statistical offices' UNIT_MULT holds the power of ten. Other columns may hold the multiplier itself."""
+    if header.startswith("unitmult") and re.fullmatch(r"\d|1[0-2]", text):
+        return Unit(power=int(text))
+    if text == "1" or text.casefold() in _ONES:
+        return Unit(power=0)
+    unit = only_unit(text)
+    return Unit(text.upper()) if is_currency and not unit.stated and any(map(str.isalpha, text)) else unit
+
+
+def _as_share(column: Column, spelling: Spelling, values: Floats, noted: set[Unit]) -> Floats:
+    """Divide by 100 where a format, the header or a title says percent, unless the cell is a percentage already."""
+    plain = ~spelling.percent
+    for look, where in column.cells.looks.items():
+        if look.unit.parts:
+            plain = plain & ~where
+            values = values if look.shift == 2 else np.where(where, values / look.unit.parts, values)
+    largest = values[plain & (values > 0)].max(initial=0)
+    parts = column.unit.parts
+    if not parts and column.kind == "share" and largest > 1 and Unit(parts=100) in noted:
+        parts = 100
+    elif parts == 100 and 0 < largest < 0.5:
+        warn(f"{column.label} is in percent, so {largest:g} was read as {largest:g}%, not as {100 * largest:g}%.")
+    elif not parts and largest and Unit(parts=100) in noted and not any(unit.power for unit in noted):
+        warn(f"{column.label}: a title says percent, but {largest:g} was read as {100 * largest:g}%. Add (%) if wrong.")
+    return np.where(plain, values / parts, values) if parts else values
+
+
+def _faults(column: Column, values: Floats, spelling: Spelling) -> list[tuple[Bools, str]]:
+    cells, least = column.cells, -LARGEST if column.kind == "signed" else 0
+    sound = len(values) and least <= values.min() and values.max() <= (1 if column.kind == "share" else LARGEST)
+    if sound and cells.numeric and not cells.looks and not column.unit.parts:
+        return []
+    strange, formula = np.isnan(values) & ~spelling.empty, np.zeros(len(values), bool)
+    if strange.any():
+        formula[cells.containing("=")] = True
+    found = [
+        (strange & ~formula, "is not a number. Write it in digits, as 1234.5."),
+        (
+            strange & formula,
+            "is not a number, but a formula that was never computed. Open the file in Excel or the like, and save it.",
+        ),
+    ]
+    if column.kind == "ratio":
+        return [*found, ((values < 0) | (values > LARGEST), f"is negative or too large. Give from 0 to {LARGEST:g}.")]
+    if column.kind == "share":
+        return [*found, ((values < 0) | (values > 1), "is not a share from 0 to 1. Write 5% as 0.05 or 5%.")]
+    percent = spelling.percent | bool(column.unit.parts)
+    for look, where in cells.looks.items():
+        percent = percent | (where & bool(look.unit.parts))
+        if look.merged:
+            found.append((where & (np.abs(values) > 0), "is merged over several cells. Give each its own amount."))
+    found.append((np.abs(values) > LARGEST, f"is too large; the limit is {LARGEST:g}."))
+    found.append((percent & ~np.isnan(values) & ~spelling.dash, "is a percentage. Give an amount of money."))
+    if column.kind != "signed":
+        found.append(((values < 0) & (values >= -LARGEST), "is negative. Give 0 or more."))
+    return found
