@@ -78,7 +78,8 @@ def _combine(columns: tuple[Floats, ...], factors: Floats, readers: tuple[Reader
                 for row in range(count):
                     values[row] = 0.0
                 for source in range(len(columns)):
-                    if (factor := factors[target, source]) != 0:
+                    factor = factors[target, source]
+                    if factor != 0:
                         held = columns[source][start : start + count]
                         for row in range(count):
                             values[row] += factor * held[row]
@@ -90,4 +91,7 @@ def _combine(columns: tuple[Floats, ...], factors: Floats, readers: tuple[Reader
                         lanes[lane] += found[lane]
         for target in range(targets):
             read_piece(readers[target], columns[target], piece)
-    return np.array([lanes.sum() for lanes in sums])
+    totals = np.empty(targets)
+    for target in range(targets):
+        totals[target] = sums[target].sum()
+    return totals

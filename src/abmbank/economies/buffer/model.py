@@ -25,8 +25,8 @@ from abmbank.economies.people.income import Start
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import ask, ask_whether
-from abmbank.population.sizes import column_total, lognormal_sizes
-from abmbank.threads import NUMPY_CHUNK, over_chunks
+from abmbank.population.holdings import Holdings
+from abmbank.population.sizes import lognormal_sizes
 
 PRICE_TOLERANCE = 1e-12
 """Prices and liquidation costs agree when the costs move by less than this share of output."""
@@ -100,6 +100,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         self._state, self._surprises = starting_state(self.settings, self.solution), surprises(self.settings)
         shares = lognormal_sizes(counts.households, counts.household_sigma)
         self.households = add("household", Household, counts.households, share=shares)
+        self._holdings = Holdings(self.households, "share")
         self.safe_firms = add("safe_firm", SafeFirm, counts.banks)
         self.risky_firms = add("risky_firm", RiskyFirm, counts.banks)
         self.banks = add("bank", Bank, counts.banks, size=self.layout.sizes)
@@ -112,10 +113,10 @@ class BufferModel(EconomyModel[BufferScenario]):
         start = by_name(self._state)
         self.banks.store(gambling=self.solution.risky_at_rest, default_round=-1)
         credit = self._lend(start)
-        self.households.store(
-            wealth=shares * credit,
-            deposits=shares * (1 - start.requirement) * credit,
-            consumption=shares * start.consumption,
+        self._holdings.pay(
+            consumption={"share": start.consumption},
+            wealth={"share": credit},
+            deposits={"wealth": 1 - start.requirement},
         )
 
     def advance(self) -> tuple[Row, Settlement]:
@@ -250,12 +251,12 @@ class BufferModel(EconomyModel[BufferScenario]):
 
     def _settlement_gaps(self, settled: Settled, last: Any, stocks: dict[str, float]) -> list[float]:
         """Compare each claim that fell due with the debt on the other side of it."""
-        fees, households = self.settings.parameters.banking_cost * stocks["credit"], self.households
+        fees = self.settings.parameters.banking_cost * stocks["credit"]
         return [
             settled.claims.sum() - settled.debt.sum(),
             settled.settlement.cash.sum() - settled.central_bank_debt.sum(),
-            settled.deposits.sum() - fees - last.deposit_rate * column_total(households["deposits"]),
-            column_total(households["wealth"]) - self.banks["equity"].sum() - stocks["deposits"],
+            settled.deposits.sum() - fees - last.deposit_rate * self._holdings.total("deposits"),
+            self._holdings.total("wealth") - self.banks["equity"].sum() - stocks["deposits"],
             stocks["credit"] - last.capital_price * stocks["capital"],
         ]
 
@@ -299,19 +300,15 @@ class BufferModel(EconomyModel[BufferScenario]):
         rebate = cleared.settled.liquidation - cleared.destroyed
         shared = production.wages + fees + self.capital_producer.profit - self.insurer.taxes + rebate
         equity_return = float(self.banks["dividend"].sum()) / (stocks["credit"] - stocks["deposits"])
-        wealth, deposits, consumption = (self.households[name] for name in ("wealth", "deposits", "consumption"))
-        share, in_deposits = self.households.shares("share"), 1 - self.regulator.requirement
+        in_deposits = 1 - self.regulator.requirement
         if cleared.extra is not None:
             in_deposits = float(self.banks["deposits"].sum()) / credit
-
-        def budget(rows: slice) -> float:
-            returns = equity_return * wealth[rows] + (deposit_rate - equity_return) * deposits[rows]
-            wealth[rows] = share[rows] * credit
-            deposits[rows] = in_deposits * wealth[rows]
-            consumption[rows] = share[rows] * shared + returns - wealth[rows]
-            return float(consumption[rows].sum())
-
-        return sum(over_chunks(budget, len(share), NUMPY_CHUNK))
+        totals = self._holdings.pay(
+            consumption={"share": shared - credit, "wealth": equity_return, "deposits": deposit_rate - equity_return},
+            wealth={"share": credit},
+            deposits={"wealth": in_deposits},
+        )
+        return totals["consumption"]
 
     def _carry_over(self, cleared: _Cleared, consumption: float) -> None:
         """Start the next quarter from the agents' own sums."""

@@ -20,6 +20,7 @@ from abmbank.economies.shortfall.scenario import ShortfallScenario
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.agents import Population, ask
+from abmbank.population.holdings import Holdings
 from abmbank.population.sizes import lognormal_sizes
 from abmbank.solvers.fixed_point import find_fixed_point
 
@@ -84,6 +85,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         interest = (1 / p.beta - 1) * wealth / ((1 + p.consumption_tax) * start.consumption)
         # Labour income is equal. Should interest exceed all consumption, it alone decides the shares.
         self.households.store(consumption_share=interest + max(1 - interest.sum(), 0) / counts.households)
+        self._holdings = Holdings(self.households, "deposit_share", "equity_share", "consumption_share")
         self.central_bank = add("central_bank", CentralBank, 1)[0]
         self.insurer = add("insurer", Insurer, 1)[0]
 
@@ -277,11 +279,12 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         return new.by_lender(new.loans.share * lending.ring_fenced_stress(new.each_loan, *stress))
 
     def _share_out(self) -> None:
-        households = self.households
-        deposits = households.shares("deposit_share") * self.deposit_banks["deposits"].sum()
-        equity = households.shares("equity_share") * sum(opened.equity.sum() for opened in self._opened)
-        consumption = households.shares("consumption_share") * self._expectations.now.consumption
-        households.store(deposits=deposits, bank_equity=equity, wealth=deposits + equity, consumption=consumption)
+        self._holdings.pay(
+            deposits={"deposit_share": self.deposit_banks["deposits"].sum()},
+            bank_equity={"equity_share": sum(opened.equity.sum() for opened in self._opened)},
+            wealth={"deposits": 1.0, "bank_equity": 1.0},
+            consumption={"consumption_share": self._expectations.now.consumption},
+        )
 
     def _report(self, close: _Close, settlement: Settlement) -> Row:
         """Return the aggregates, with the largest gap in anybody's books."""
@@ -294,7 +297,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
         from_banks = merchants["payout"].sum() + lenders["payout"].sum() + sum(costs) + forfeited
         # The government hands households what it raises on the bills that idle equity buys.
         bills = sum(opened.idle for opened in self._opened) - last.safe_rate * sum(close.idle) / close.deflator
-        consumption = self.households["consumption"].sum()
+        consumption = self._holdings.total("consumption")
         in_use = (due.merchants * self.firms["quality"]).sum() * last.capital / equations.growth(now, p)
         cash = household_income(last, now, p, from_banks, row["public_cost"] - bills)
         gaps = (
@@ -304,7 +307,7 @@ class ShortfallModel(EconomyModel[ShortfallScenario]):
             np.abs(lenders["loans"] + lenders["cash"] - lenders["deposits"] - lenders["equity"]).sum(),
             merchants["securities"].sum() - now.capital_price * self.firms["capital"].sum(),
             merchants["debt"].sum() - lenders["loans"].sum(),
-            self.households["deposits"].sum() - now.deposits,
+            self._holdings.total("deposits") - now.deposits,
         )
         failed = books.merchant_net < 0
         row |= {
