@@ -148,6 +148,7 @@ class Output(Section):
     sample: int | None = Field(
         None, ge=0, description="The most agents of a type to save, drawn at random; 0 saves none. Banks are all saved."
     )
+    welfare: bool = Field(True, description="Whether to measure welfare, which means solving what follows the run.")
     history: bool = Field(
         False,
         description="Whether to save every bank's balance sheet in every period. "

@@ -79,3 +79,10 @@ def test_groups_agree_with_who_loses_to_first_order():
         assert run[TENTHS].to_numpy(float) - run["welfare_percent"] == pytest.approx(
             expected, abs=0.02 * np.ptp(expected)
         )
+
+
+def test_a_run_values_its_shocks_as_a_sweep_does_unless_told_not_to(small):
+    swept = abmbank.sweep(small, {"shocks": [[], small["shocks"]]}, seeds=1).runs["welfare_percent"][1]
+    assert abmbank.run(small).headline["cases"]["no-shock"]["welfare_percent"] == swept < 0
+    assert abmbank.run(small, set={"output.welfare": False}).manifest["welfare"] is None
+    assert "welfare_percent" not in abmbank.sweep(small, set={"output.welfare": False}, seeds=1).runs

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abmbank import progress
 from abmbank.arguments import check_choice, check_count, check_kind, check_solution
 from abmbank.arrays import Floats
 from abmbank.economies.intermediary import chain, kernels, rules
@@ -149,6 +150,7 @@ def _find_prospects(solution: Solution) -> Floats:
     """
     from scipy.sparse.linalg import LinearOperator
 
+    progress.notice("Valuing households' prospects under this policy. This happens once; later runs use the cache.")
     p, size = solution.economy.constants, solution.grid.size
     chances = chain.transition_matrix(solution.parameters)[solution.grid.nodes()[0]].T
     # Where each node leads in each next state, state after state.

@@ -1,5 +1,6 @@
 """Running one scenario: the agents, the reference, and the counterfactuals that it is measured against."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -12,9 +13,11 @@ from abmbank.economies import economy_version, get_economy
 from abmbank.economies.banks import read_layout
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.people.shares import load_shares
+from abmbank.economies.welfare import OVERALL, Welfare, gains
 from abmbank.errors import ModelWarning, SolveError
 from abmbank.experiments.runs import people, playing, recording
 from abmbank.experiments.runs.headline import incidence, output_lost, totals
+from abmbank.experiments.runs.welfare import Appraisal
 from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
 from abmbank.population.model import AgentClasses
 from abmbank.progress import show_progress
@@ -115,7 +118,9 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
     keys, copies = stored_scenario(settings)
     recorder = recording.Recorder(settings)
     persons = people.Record(settings)
-    path, deciles = _play(settings, agents, settings.periods, "Simulating", persons.follow("shocked"), recorder)
+    path, deciles, welfare = _play(
+        settings, agents, settings.periods, "Simulating", persons.follow("shocked"), recorder
+    )
     if not path.rows:
         raise SolveError(path.error)
     periods, columns = len(path.rows), list(path.rows[0])
@@ -131,12 +136,14 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
     for case, variant in settings.counterfactuals().items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
-            other, other_deciles = _play(variant, agents, periods, f"Comparing: {case}", persons.follow(case))
+            other, other_deciles, theirs = _play(variant, agents, periods, f"Comparing: {case}", persons.follow(case))
         if other.error:
             warnings.warn(f"There is no comparison with the case '{case}'. {other.error}", ModelWarning, stacklevel=1)
             continue
         others += [{"case": case} | row for row in other.rows]
         cases[case] = totals(other.rows) | output_lost(path.rows, other.rows)
+        if math.isfinite(gain := gains(welfare, theirs).get(OVERALL, math.nan)):
+            cases[case][OVERALL] = gain
         if case == "no-shock" and path.error is None and len(deciles):
             tables["incidence.csv"] = incidence(deciles, other_deciles)
     tables["counterfactuals.csv"] = pd.DataFrame(others, columns=["case", *columns])
@@ -151,6 +158,7 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         scenario=keys,
         custom_agents=[agent_class.__name__ for agent_class in agents or {}],
         headline=totals(path.rows) | {"periods": periods, "worst_period": recorder.worst_period, "cases": cases},
+        welfare=welfare,
         economy=describe_economy(settings),
     )
     manifest["headline"] |= about_people
@@ -165,17 +173,19 @@ def _play(
     description: str,
     follow_people: people.Follower,
     recorder: recording.Recorder | None = None,
-) -> tuple[playing.Path, pd.DataFrame]:
+) -> tuple[playing.Path, pd.DataFrame, Welfare | None]:
     path = playing.Path()
     with playing.new_model(settings, agents) as model:
         surveys = recording.Surveys(model, distributions=recorder is not None)
-        deciles = recording.Deciles(model)
+        deciles, appraisal = recording.Deciles(model), Appraisal(model)
         if recorder is not None:
             recorder.start(model)
         for settlement in playing.play(model, path, periods, description):
             found = surveys.close()
             deciles.record(model, found, model.period == periods)
             follow_people(model)
+            appraisal.record()
             if recorder is not None:
                 recorder.record(model, settlement, found)
-    return path, deciles.table()
+        welfare = appraisal.close() if len(path.rows) == settings.periods else None
+    return path, deciles.table(), welfare

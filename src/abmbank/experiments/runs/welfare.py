@@ -21,7 +21,7 @@ class Appraisal:
     """
 
     def __init__(self, model: EconomyModel[Any]) -> None:
-        valuation = get_economy(model.economy).welfare
+        valuation = get_economy(model.economy).welfare if model.settings.output.welfare else None
         self._valuation = None if valuation is None else valuation(model)
         self._shares = None if valuation is None or model.society is None else _Shares(model, model.society)
         self.problem: str | None = None

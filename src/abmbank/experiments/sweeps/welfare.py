@@ -17,9 +17,9 @@ UNIT = "% of consumption"
 
 
 def welfare_labels(points: Sequence[Scenario]) -> dict[str, Series]:
-    """Name the columns. There are none if economies are mixed, or if the economy has no utility."""
+    """Name the columns. There are none if economies are mixed, or if welfare is not measured."""
     valuation = get_economy(points[0].economy).welfare
-    if valuation is None or len({settings.economy for settings in points}) > 1:
+    if valuation is None or not points[0].output.welfare or len({settings.economy for settings in points}) > 1:
         return {}
     names = welfare.labels(valuation.types, groups=any(settings.people for settings in points))
     return {column: Series(label, UNIT) for column, label in names.items()}
