@@ -10,6 +10,7 @@ from abmbank.errors import InputError
 from abmbank.experiments.stress.kinds import bank_names
 from abmbank.interbank.cascade import Cascade, cascade_graph, causes
 from abmbank.interbank.reading.loans import nearest_bank
+from abmbank.report.parts.notices import notes
 from abmbank.results.result import Result, read_result
 from abmbank.spreadsheets.columns import shown
 
@@ -33,6 +34,8 @@ def cascade(result: Result | str | PathLike[str], period: int | None = None, ban
     if name is not None:
         graph = causes(graph, name) if name in graph else type(graph)()
     graph.graph["period"] = period
+    if said := notes(result):
+        graph.graph["notes"] = " ".join(said)
     return graph
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from abmbank.report.cascade.charts import days_then_rounds
+from abmbank.report.cascade.data import steps
 from abmbank.report.parts import drawing
 from abmbank.report.parts.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.parts.charts import Chart, Panel, chosen_series, line_keys
-from abmbank.report.parts.notices import notices
+from abmbank.report.parts.notices import notes, notices
 from abmbank.report.parts.words import (
     MISSING,
     OF_A_YEAR,
@@ -130,6 +132,7 @@ def opening(comparison: Comparison) -> Opening:
     warnings = [
         (f"{name}: {topic.lower()}", text) for name, result in results.items() for topic, text in notices(result)
     ]
+    warnings += [("Note", note) for note in dict.fromkeys(note for r in results.values() for note in notes(r))]
     if kind == "run":
         if len(_distinct(comparison, "name")) > 1:
             periods = listed(f"a {r.manifest['economy']['period_name']} in {name}" for name, r in results.items())
@@ -142,7 +145,7 @@ def opening(comparison: Comparison) -> Opening:
         if "seed" in keys:
             warnings.append(("Different seeds", "Part of each difference is luck. A sweep measures how much."))
     elif not _same_system(list(results.values()), with_shocks=not keys):
-        warnings.append(("Different data", "The tables of banks or loans that were tested are not the same."))
+        warnings.append(("Different data", "The tables that were tested are not the same."))
     changed = listed(keys, 6) if keys else "None"
     lines = [("Settings that differ", f"{changed}.")]
     lines += [(name, _against_first(comparison, name)) for name in list(results)[1:]]
@@ -155,6 +158,10 @@ def _same_system(results: Sequence[Result], with_shocks: bool) -> bool:
         "banks": ["bank", "assets", "cash", "liabilities", *["shock"] * with_shocks],
         "loans": ["lender", "borrower", "amount", "collateral"],
     }
+    for name in "tested-holdings", "tested-assets":
+        given = [result.tables[name] for result in results if name in result.tables]
+        if not all(table.equals(given[0]) for table in given):
+            return False
     return all(
         np.array_equal(result.tables[table][column], results[0].tables[table][column])
         for result in results[1:]
@@ -273,15 +280,17 @@ def overlay(comparison: Comparison, series: str | Sequence[str] | None = None) -
 
 def _cascade_panels(comparison: Comparison) -> list[Panel]:
     results, keys = comparison.results.values(), line_keys(list(comparison.results))
-    rounds = max(1, *(result.headline["last_round"] + 1 for result in results))
+    days = max(result.headline.get("days", 0) for result in results)
+    order = [steps(r.defaults.get("day", -1), r.defaults["round"], days) for r in results]
+    rounds = max(int(np.max(failures, initial=0)) + 1 for failures in order)
 
     def draw(axes: Axes, weights: str | None) -> None:
         drawing.zero_line(axes)
-        for result, key in zip(results, keys, strict=True):
-            failed = result.defaults
-            totals = np.bincount(failed["round"], None if weights is None else failed[weights], rounds).cumsum()
+        for result, failures, key in zip(results, order, keys, strict=True):
+            totals = np.bincount(failures, None if weights is None else result.defaults[weights], rounds).cumsum()
             drawing.line(axes, np.arange(rounds), totals, key, marker="o" if rounds <= 30 else "")
         drawing.whole_numbers(axes, rounds)
+        days_then_rounds(axes, days, rounds)
 
     return [
         Panel("Failures so far", partial(draw, weights=None), "Round", "Banks"),
@@ -290,12 +299,21 @@ def _cascade_panels(comparison: Comparison) -> list[Panel]:
 
 
 def _fates(comparison: Comparison) -> Table | None:
-    rounds = pd.DataFrame({name: r.banks.set_index("bank")["default_round"] for name, r in comparison.results.items()})
+    tables = {name: result.banks.set_index("bank") for name, result in comparison.results.items()}
+    days = max(result.headline.get("days", 0) for result in comparison.results.values())
+
+    def order(banks: pd.DataFrame) -> "pd.Series[int]":
+        own = banks["default_round"]
+        return own.where(own < 0, steps(banks.get("default_day", -1), own, days))
+
+    rounds = pd.DataFrame({name: order(banks) for name, banks in tables.items()})
     differing = rounds[rounds.min(axis=1) < rounds.max(axis=1)]
     differing = differing.iloc[np.argsort(differing.min(axis=1).to_numpy() >= 0, kind="stable")]
 
-    def fate(round_: float) -> str:
-        return MISSING if np.isnan(round_) else "survives" if round_ < 0 else f"fails in round {round_:,.0f}"
+    def fate(step: float) -> str:
+        if not step >= 0:
+            return MISSING if np.isnan(step) else "survives"
+        return f"fails on day {step:,.0f}" if step < days else f"fails in round {step - days:,.0f}"
 
     rows = [[bank, *map(fate, fates)] for bank, *fates in differing.head(_MOST_ROWS).itertuples()]
     caption = f"The first {_MOST_ROWS} of {len(differing):,}." * (len(differing) > _MOST_ROWS)

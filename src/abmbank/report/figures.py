@@ -4,7 +4,7 @@ Each function returns a matplotlib figure, which `savefig` writes as PDF, SVG or
 folder. A figure that a result cannot give raises `InputError`, which says what is missing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Protocol
 
@@ -18,6 +18,7 @@ from abmbank.report.cascade import spiral_chart
 from abmbank.report.cascade.data import Cascades
 from abmbank.report.page import check_tables
 from abmbank.report.parts.charts import Chart
+from abmbank.report.parts.notices import notes
 from abmbank.report.run import charts as run_charts
 from abmbank.report.run import page as run_page
 from abmbank.report.stress import charts as stress_charts
@@ -80,7 +81,7 @@ def failures(result: _Source, period: int | None = None) -> Figure:
     """Draw the failures of a run or a stress test by round; by default in the worst period."""
     result, cascades, period = _cascade(result, period)
     if result.kind == "stress":
-        return stress_charts.failures(cascades[period]).figure()
+        return stress_charts.failures(cascades[period]).figure(notes(result))
     return run_page.failures(result, cascades, period).figure()
 
 
@@ -88,7 +89,8 @@ def network(result: _Source, period: int | None = None) -> Figure:
     """Draw the cascade of a run or a stress test; by default in the worst period."""
     result, cascades, period = _cascade(result, period)
     if result.kind == "stress":
-        return cascade_charts.network(cascades[period], "", stress_charts.UNIT, result.headline["banks"]).figure()
+        chart = cascade_charts.network(cascades[period], "", stress_charts.UNIT, result.headline["banks"])
+        return chart.figure(notes(result))
     return run_page.network(result, cascades, period).figure()
 
 
@@ -98,12 +100,12 @@ def spiral(result: _Source, period: int | None = None) -> Figure:
     when, unit = "", stress_charts.AMOUNT
     if result.kind == "run":
         when, unit = f" of {result.manifest['economy']['period_name']} {period}", run_page.UNIT
-    return _drawn(spiral_chart.spiral(result, period, when, unit), "a result in which banks react")
+    return _drawn(spiral_chart.spiral(result, period, when, unit), "a result in which banks react", notes(result))
 
 
 def haircut_scan(stress: _Source) -> Figure:
     """Draw failures, sales, and the central bank's lending and losses, against its haircut."""
-    return _drawn(scan_chart.haircut_scan(_open(stress, "stress")), "a stress test with haircut_scan")
+    return _of_stress(stress, scan_chart.haircut_scan, "a stress test with haircut_scan")
 
 
 def incidence(run: _Source) -> Figure:
@@ -123,32 +125,32 @@ def stressed_losses(run: _Source, period: int | None = None) -> Figure:
 
 def losses(stress: _Source) -> Figure:
     """Draw where a stress test's losses come from, and who bears them."""
-    return stress_charts.losses(_open(stress, "stress")).figure()
+    return _of_stress(stress, stress_charts.losses, "a stress test")
 
 
 def importance(stress: _Source) -> Figure:
     """Draw the banks whose failure does most damage, and those most often brought down."""
-    return _drawn(stress_charts.importance(_open(stress, "stress")), "a stress test with importance=True")
+    return _of_stress(stress, stress_charts.importance, "a stress test with importance=True")
 
 
 def capital(stress: _Source) -> Figure:
     """Draw the lowest capital ratios after the cascade, and the equity that banks lack."""
-    return _drawn(risk_charts.capital(_open(stress, "stress")), "a stress test with a minimum")
+    return _of_stress(stress, risk_charts.capital, "a stress test with a minimum")
 
 
 def draws(stress: _Source) -> Figure:
     """Draw the distribution of outside creditors' losses over random shocks, and each bank's part in them."""
-    return _drawn(risk_charts.draws(_open(stress, "stress")), "a stress test with draws in which creditors lose")
+    return _of_stress(stress, risk_charts.draws, "a stress test with draws in which creditors lose")
 
 
 def what_if(stress: _Source) -> Figure:
     """Draw failures and losses with a bank rescued, or with no collateral."""
-    return _drawn(stress_charts.what_if(_open(stress, "stress")), "a stress test with rescue or no_collateral")
+    return _of_stress(stress, stress_charts.what_if, "a stress test with rescue or no_collateral")
 
 
 def ensemble(stress: _Source) -> Figure:
     """Draw the spread of outcomes over reconstructed networks."""
-    return _drawn(stress_charts.ensemble(_open(stress, "stress")), "a stress test over several sparse networks")
+    return _of_stress(stress, stress_charts.ensemble, "a stress test over several sparse networks")
 
 
 def policy_curves(sweep: _Source, statistics: _Names = None) -> Figure:
@@ -221,7 +223,12 @@ def _cascade(source: _Source, period: int | None) -> tuple[Result, Cascades, int
     return result, cascades, cascades.worst if period is None else period
 
 
-def _drawn(chart: Chart | None, needs: str) -> Figure:
+def _of_stress(source: _Source, chart: Callable[[Result], Chart | None], needs: str) -> Figure:
+    result = _open(source, "stress")
+    return _drawn(chart(result), needs, notes(result))
+
+
+def _drawn(chart: Chart | None, needs: str, said: Sequence[str] = ()) -> Figure:
     if chart is None:
         raise InputError(f"This figure needs {needs}.")
-    return chart.figure()
+    return chart.figure(said)

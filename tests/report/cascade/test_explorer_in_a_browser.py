@@ -215,3 +215,28 @@ def test_every_kind_of_report_fits_a_phone(visit, crisis, awkward, grid):
     for result in crisis, awkward, grid:
         page = visit(result.path / "report.html", width=360)
         assert page.evaluate("document.documentElement.scrollWidth") == 360, result.kind
+
+
+@pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
+def test_a_spiral_plays_its_days_and_then_its_rounds(visit, tmp_path):
+    result = abmbank.stress("eba2016", alpha=0.6, out=tmp_path / "eba")
+    failed, days, page = result.defaults.set_index("bank"), len(result.days), visit(tmp_path / "eba" / "report.html")
+    assert {*failed["cause"]} == {"illiquid", "insolvent"}
+    page.fill("#round", "2")
+    assert page.text_content("#status").startswith(f"Day 2: {(failed['day'] == 2).sum()} banks fail")
+    assert sorted(coloured(page, "illiquid")) == sorted(failed.index[failed["day"].between(0, 2)])
+    page.fill("#round", str(days + 1))
+    assert page.text_content("#status").startswith("Round 1:")
+    assert sorted(coloured(page, "contagion")) == sorted(failed.index[failed["round"] == 1])
+
+    name = failed.index[failed["day"] == 3][0]
+    find(page, name)
+    assert "on day 3. It was illiquid" in page.text_content("#fate")
+    for field, sign in {"cash_left": 1, "receivable": 1, "saleable": 1, "withdrawals": -1, "shortfall": -1}.items():
+        assert numbers(page, f"#cash [data-field={field}]") == [shown(sign * failed.loc[name, field])]
+    name = failed.index[failed["round"] == 1][0]
+    find(page, name)
+    assert "in round 1. It was insolvent" in page.text_content("#fate")
+    assert not page.locator("#cash").count()
+    path = page.eval_on_selector_all("#path li", "all => all.map(one => one.dataset.bank)")
+    assert path == [bank for bank, _ in main_chain(abmbank.cascade(result), name)]

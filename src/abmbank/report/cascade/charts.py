@@ -38,17 +38,24 @@ def by_round(cascade: Cascade, when: str, unit: str) -> list[Panel]:
 
         def draw(axes: Axes) -> None:
             drawing.stacked_counts(axes, [values * first, values * ~first], (ALONE, CONTAGION))
-            if 0 < days < len(values):
-                axes.axvline(days - 0.5, color=PALE, linewidth=0.8)
-                axes.xaxis.set_major_formatter(lambda x, _: f"{x:.0f}" if x < days else f"R{x - days:.0f}")
+            days_then_rounds(axes, days, len(values))
 
-        return Panel(title, draw, "Day" + ", then round (R)" * (days < len(values)) if days else "Round", label)
+        return Panel(title, draw, "Round", label)
 
     each = f"by day and round{when}" if days else f"in each round{when}"
     return [
         panel(f"Failures {each}", counts, "Banks"),
         panel(f"Assets that fail {each}", assets, sentence_case(unit)),
     ]
+
+
+def days_then_rounds(axes: Axes, days: int, steps: int) -> None:
+    """Relabel an axis of rounds whose first steps are the days of a spiral."""
+    if days:
+        axes.set_xlabel("Day" + ", then round (R)" * (days < steps))
+    if 0 < days < steps:
+        axes.axvline(days - 0.5, color=PALE, linewidth=0.8)
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:.0f}" if x < days else f"R{x - days:.0f}")
 
 
 def network(cascade: Cascade, when: str, unit: str, banks: int) -> Chart:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -213,8 +214,11 @@ class _ByPeriod:
         return {name: column[rows.start : rows.stop] for name, column in self._columns.items()}
 
 
-def steps(day: Ints, round_: Ints, days: int) -> Ints:
-    """Put failures in one order: a step for each of the `days`, and then one for each round."""
+def steps(day: Any, round_: Any, days: int) -> Ints:
+    """Put failures in one order: a step for each of the `days`, and then one for each round.
+
+    `day` is -1 for a failure in clearing.
+    """
     return np.where(day >= 0, day, days + round_)
 
 

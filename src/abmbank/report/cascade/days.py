@@ -80,6 +80,7 @@ def own_days(bank: Hashable, banks: pd.DataFrame, loans: pd.DataFrame) -> Iterat
             yield f"Over the days it {listed(parts)}."
         if own["default_day"] < 0 <= own["default_round"]:
             yield f"Round {own['default_round']:,} of clearing: it fails as insolvent."
+        yield ""
 
 
 def cash_account(own: Mapping[Any, Any]) -> list[tuple[float, str]]:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abmbank.arrays import Array
 from abmbank.report.parts import drawing
-from abmbank.report.parts.charts import ALONE, GREEN, GREY, ILLIQUID, INK, Chart, Key, Panel, line_keys
+from abmbank.report.parts.charts import ALONE, BLUE, GREY, ILLIQUID, INK, Chart, Key, Panel, line_keys
 from abmbank.report.parts.words import sentence_case, shortened
 from abmbank.results.result import Result
 
@@ -32,20 +31,22 @@ def spiral(result: Result, period: int, when: str, unit: str) -> Chart | None:
             drawing.line(axes, paths.index, 100 * paths[name], key)
         drawing.whole_numbers(axes, len(days))
 
-    def bars(title: str, label: str, parts: list[Array], *colours: str) -> Panel:
-        return Panel(title, partial(drawing.stacked_counts, counts=parts, colours=colours), "Day", label)
+    def amounts(title: str, column: str, colour: str) -> Panel:
+        def draw(axes: Axes) -> None:
+            axes.bar(days["day"], days[column], 0.9, color=colour, linewidth=0)
+            drawing.whole_numbers(axes, len(days))
+            axes.set_ylim(0, 1.1 * days[column].max() or 1)
 
-    def amounts(column: str) -> list[Array]:
-        # The last days' traces would each get a long label.
-        values = days[column].to_numpy(float)
-        return [values * (values > 1e-4 * values.max())]
+        return Panel(title, draw, "Day", sentence_case(unit), subtitle="None" * (not days[column].any()))
 
     closed = [(days["forced"] + days["insolvent"]).to_numpy(), days["illiquid"].to_numpy()]
     panels = [
         Panel(f"Closing prices{when}", draw_prices, "Day", "Percent of book value"),
-        bars("Assets sold, at book value", sentence_case(unit), amounts("sold"), GREY),
-        bars("Lent by the central bank", sentence_case(unit), amounts("central_bank_lent"), GREEN),
-        bars("Banks closed", "Banks", closed, ALONE, ILLIQUID),
+        amounts("Assets sold, at book value", "sold", GREY),
+        amounts("Lent by the central bank", "central_bank_lent", BLUE),
+        Panel(
+            "Banks closed", partial(drawing.stacked_counts, counts=closed, colours=(ALONE, ILLIQUID)), "Day", "Banks"
+        ),
     ]
     caption = "Failures in the clearing that follows the last day are not shown here."
     if len(ranked) > len(drawn):

@@ -31,7 +31,7 @@ from abmbank.report.parts.words import shortened
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY, PALE, SHADE = "#1c2530", "#7b8591", "#c3cad2", "#1c253020"
-ALONE, CONTAGION, ILLIQUID = "#5b2a86", ORANGE, BLUE
+ALONE, CONTAGION, ILLIQUID = "#5b2a86", ORANGE, GREEN
 """Failed banks, here and in the explorer. They differ in lightness too."""
 
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK, GREY)
@@ -118,15 +118,18 @@ class Chart:
     caption: str = ""
     wide: bool = False
 
-    def figure(self) -> Figure:
-        """Return all panels in one figure, with the legend below."""
+    def figure(self, notes: Sequence[str] = ()) -> Figure:
+        """Return all panels in one figure, with the legend below and any notes above."""
         count = len(self.panels)
         columns = min(count, 2 if self.wide or count == 4 else 3)
         rows = math.ceil(count / columns)
         width, height = self._size(max(self.panels, key=lambda panel: panel.height))
         with _style():
             size = (max(columns * width, 5.0), rows * (height + 0.25) + 0.4 * bool(self.keys))
-            figure = _StyledFigure(size, layout="constrained")
+            small = [line for note in notes for line in textwrap.wrap(shortened(note, 600), int(19 * size[0]))][:20]
+            figure = _StyledFigure((size[0], size[1] + 0.11 * len(small)), layout="constrained")
+            if small:
+                figure.suptitle("\n".join(small), x=0.01, ha="left", fontsize=6.5, color=GREY)
             for index, panel in enumerate(self.panels, 1):
                 axes = figure.add_subplot(rows, columns, index)
                 _draw(panel, axes)

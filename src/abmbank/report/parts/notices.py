@@ -11,6 +11,11 @@ def why_incomplete(result: Result) -> list[tuple[str, str]]:
     return [] if result.complete else [("Incomplete", result.manifest["error"] + covered)]
 
 
+def notes(result: Result) -> list[str]:
+    """Return what the author of a stress test wants every output to say, such as what was assumed."""
+    return list(result.manifest.get("options", {}).get("notes", ()))
+
+
 def notices(result: Result) -> list[tuple[str, str]]:
     """Return what a reader must know before trusting a result's figures."""
     warnings = list(dict.fromkeys(result.manifest.get("warnings", [])))

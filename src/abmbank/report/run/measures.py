@@ -130,7 +130,7 @@ def failures(result: Result) -> list[Failures]:
     for kind, banks in bank_kinds(result).items():
         rows = result.defaults[result.defaults["type"] == kind]
         worst = rows[rows["period"] == np.bincount(rows["period"].to_numpy(int), minlength=1).argmax()]
-        alone = int((rows["round"] == 0).sum())
+        alone = int((rows["day" if "day" in rows else "round"] == 0).sum())
         found.append(Failures(kind, banks, alone, len(rows) - alone, worst))
     return found
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from abmbank.report.cascade import charts as cascade_charts
 from abmbank.report.cascade.data import SOUND_BOOKS, Cascades
+from abmbank.report.cascade.days import DAYS
 from abmbank.report.cascade.explorer import ROUNDS, explorer
+from abmbank.report.cascade.spiral_chart import spiral
 from abmbank.report.parts.blocks import Section, Table
 from abmbank.report.parts.charts import Chart
 from abmbank.report.parts.settings import scenario
@@ -26,9 +28,10 @@ def sections(result: Result) -> list[Section]:
     cascades, period = Cascades(result), result.manifest["economy"]["period_name"]
     worst, ring_fenced = cascades.worst, (result.banks["type"] == SOUND_BOOKS).any()
     cascade = [
-        ROUNDS if cascades.failures else f"No bank fails in any {period}.",
+        (DAYS if "days" in result.tables else ROUNDS) if cascades.failures else f"No bank fails in any {period}.",
         _RING_FENCED if ring_fenced else None,
         explorer(cascades, period, UNIT, bank_count(result)),
+        spiral(result, worst, f" of {period} {worst}", UNIT),
         *((failures(result, cascades, worst), network(result, cascades, worst)) if cascades.failures else ()),
     ]
     people = [
@@ -51,7 +54,7 @@ def failures(result: Result, cascades: Cascades, period: int) -> Chart:
     panels = [run_charts.failures_over_time(result), *cascade_charts.by_round(cascades[period], when, UNIT)]
     return Chart(
         "failures",
-        "Failures over time and by round",
+        f"Failures over time and by {'day and ' * ('days' in result.tables)}round",
         panels,
         [*cascade_charts.FAILURE_KEYS, *run_charts.Timeline(result).keys],
     )

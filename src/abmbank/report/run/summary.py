@@ -33,6 +33,8 @@ _CASES = {
     "no-shock": Case("without the shocks", "Cost of the shocks"),
     "guaranteed": Case("with interbank loans guaranteed", "Cost of the network"),
     "ring-fenced": Case("with ring-fenced books", "Effect of pooling"),
+    "no-spiral": Case("if banks did not react", "Cost of the spiral"),
+    "no-emergency-lending": Case("with no emergency lending", "Emergency lending"),
     "static": Case("under a static requirement", "Effect of the rule"),
 }
 
@@ -62,6 +64,7 @@ def summarize_run(result: Result) -> list[Line]:
         *story.output(),
         *story.gambling(),
         *map(story.failures, measures.failures(result)),
+        *story.spiral(),
         ("Deposit insurance", story.insurance()),
         ("Taxpayers", story.taxes()),
         *story.who_bore(),
@@ -153,11 +156,23 @@ class _Story:
         topic = "Bank failures" if only else f"Failed {plural(noun)}"
         return topic, f"{text}. {self._worst(failed, only)}{self._common_price(failed)}" if total else f"{text}."
 
+    def spiral(self) -> list[Line]:
+        if "days" not in self.result.tables:
+            return []
+        rows = self.result.aggregates
+        text = f"Of those failures, {int(rows['failed_illiquid'].sum()):,} are for want of cash. The central bank "
+        if not (lent := rows["emergency_lending"]).any():
+            return [("The spiral", f"{text}makes no emergency loans.")]
+        text += f"lends most in {self.period} {lent.idxmax()}: {self._total(lent.max())}. Over the run it loses "
+        return [("The spiral", f"{text}{self._percent(rows['central_bank_loss'].sum())}, on all its loans.")]
+
     def _worst(self, failed: measures.Failures, only: bool) -> str:
         rounds = failed.worst["round"]
         text = f"{sentence_case(self.period)} {failed.period} is the worst, with {len(rounds):,} of "
         text += f"{counted(failed.banks, 'bank')} failing ({share(len(rounds) / failed.banks)})"
-        if only and rounds.max() > 0:
+        if "day" in failed.worst:
+            text += f", {int((failed.worst['day'] != 0).sum()):,} of them after day 0"
+        elif only and rounds.max() > 0:
             text += f", {int((rounds > 0).sum()):,} of them by contagion, up to round {rounds.max():,}"
         if (loans := measures.failed_loans(self.result, failed)) is not None:
             if self.keys["interbank"]["books"] == "pooled":

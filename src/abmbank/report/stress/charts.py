@@ -24,7 +24,7 @@ def failures(cascade: Cascade) -> Chart:
     """Return the failures by round."""
     return Chart(
         "failures",
-        "Failures by round",
+        f"Failures by {'day and ' * bool(cascade.day_count)}round",
         cascade_charts.by_round(cascade, "", UNIT),
         cascade_charts.FAILURE_KEYS,
         wide=True,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from abmbank.report.parts import drawing
 from abmbank.report.parts.blocks import Table
-from abmbank.report.parts.charts import GREEN, GREY, ILLIQUID, INK, RED, Chart, Key, Panel
+from abmbank.report.parts.charts import BLUE, GREY, ILLIQUID, INK, RED, Chart, Key, Panel
 from abmbank.report.stress.charts import AMOUNT, means_note
 from abmbank.report.stress.spiral import share
 from abmbank.results.result import Result
@@ -15,8 +15,8 @@ _KEYS = {
     "failed": Key("All failures", INK),
     "illiquid": Key("Illiquid", ILLIQUID, "--"),
     "sold": Key("Sold", GREY),
-    "central_bank_lent": Key("Lent over the days", GREEN),
-    "central_bank_loan": Key("Still owed in clearing", GREEN, "--"),
+    "central_bank_lent": Key("Lent over the days", BLUE),
+    "central_bank_loan": Key("Still owed in clearing", BLUE, "--"),
     "central_bank_loss": Key("Lost", RED),
 }
 _WITHOUT = Key("With no lending", GREY, ":")
