@@ -36,7 +36,7 @@ def plain_clear(links, books, terms, shock, fail=None):
             break
         default_round[new] = number
         failed = default_round >= 0
-        price = start * np.exp(-terms.impact * books.assets[failed].sum() / books.assets.sum())
+        price = start * np.exp(-terms.impact * books.assets[failed].sum() / (books.assets.sum() or 1))
         secured = np.minimum(terms.secured * amount, terms.alpha * price[borrower] * books.collateral)
         rest = np.bincount(borrower, amount - secured, size)
         while not terms.guaranteed:

@@ -237,8 +237,7 @@ def plain_spiral(banks, loans, holdings, assets, **options):
         np.r_[divide(collateral * valued[kind], mean[borrower]), divide((cb_units * valued).sum(axis=1), mean)],
     )
     terms, shock = Terms(o.alpha, o.beta, o.impact, o.senior, o.mark), np.r_[1 - kept[:, 0] * mean, 0]
-    with np.errstate(invalid="ignore"):
-        paid, rounds, equity, _ = plain_clear(links, final, terms, shock, np.r_[closed, False])
+    paid, rounds, equity, _ = plain_clear(links, final, terms, shock, np.r_[closed, False])
     cause[~closed & (rounds[:size] >= 0)] = "insolvent"
     columns = {
         "cause": cause,

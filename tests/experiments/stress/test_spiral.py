@@ -148,6 +148,7 @@ def test_importance_is_that_of_failing_each_bank():
         assert row.damage == pytest.approx(added[outcome["bank"] != row.bank].sum())
 
 
+@pytest.mark.filterwarnings("ignore:No loans")
 def test_the_scan_finds_the_haircut_that_stops_a_run():
     bank = pd.DataFrame([{"bank": "a", "assets": 100, "cash": 5, "liabilities": 99, "uninsured": 80}])
     result = abmbank.stress(bank, shock=0.05, runs=True, alpha=0.2, haircut_scan=0.1)

@@ -234,9 +234,10 @@ def test_a_spiral_plays_its_days_and_then_its_rounds(visit, tmp_path):
     assert "on day 3. It was illiquid" in page.text_content("#fate")
     for field, sign in {"cash_left": 1, "receivable": 1, "saleable": 1, "withdrawals": -1, "shortfall": -1}.items():
         assert numbers(page, f"#cash [data-field={field}]") == [shown(sign * failed.loc[name, field])]
-    name = failed.index[failed["round"] == 1][0]
+    chains = {name: main_chain(abmbank.cascade(result), name) for name in failed.index[failed["round"] == 1]}
+    name = max(chains, key=lambda name: len(chains[name]))
     find(page, name)
     assert "in round 1. It was insolvent" in page.text_content("#fate")
     assert not page.locator("#cash").count()
     path = page.eval_on_selector_all("#path li", "all => all.map(one => one.dataset.bank)")
-    assert path == [bank for bank, _ in main_chain(abmbank.cascade(result), name)]
+    assert path == [bank for bank, _ in chains[name]]
