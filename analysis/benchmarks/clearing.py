@@ -4,7 +4,7 @@ Every method starts from the same unsorted list of loans, ends with each loan's 
 tolerance. Times are CPU seconds on one thread. Each method runs five times in a row, after a pause, so that none
 inherits warm memory from another: a virtual machine can be slow to hand out pages that it has taken back.
 
-This is the one script that reaches below the public interface, to time the engine apart from its tables.
+This script reaches below the public interface, to time the engine apart from its tables.
 """
 
 import time

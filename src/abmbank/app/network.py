@@ -15,6 +15,7 @@ from abmbank.app.style import caption, panel
 from abmbank.arrays import Floats, Ints
 from abmbank.economies.model import EconomyModel
 from abmbank.interbank.settlement import Settlement
+from abmbank.interbank.spiral.record import CAUSES
 from abmbank.report.parts.charts import CONTAGION, PALE, RED
 from abmbank.report.parts.words import counted, number
 
@@ -74,11 +75,17 @@ def draw(model: EconomyModel[Any], clickable: bool) -> Drawing:
         x[rows] += 420 * place
 
     parts = [] if settlement is None else _loans(settlement, x, y)
-    shown = np.concatenate(discs)
+    shown, alone = np.concatenate(discs), rounds == 0 if settlement is None else settlement.alone
     for row in shown.tolist():
-        state, colour = _LEGEND[min(rounds[row] + 1, 2)]
+        state, colour = _LEGEND[0 if rounds[row] < 0 else 1 if alone[row] else 2]
         title = f"Bank {row if names is None else names[row]}: {state.lower()}"
         title += f" in round {rounds[row]}" * int(rounds[row] > 0)
+        if (
+            settlement is not None
+            and settlement.spiral is not None
+            and (day := settlement.spiral.default_day[row]) >= 0
+        ):
+            title += f" on day {day}, {CAUSES[settlement.spiral.cause[row]]}"
         title += "" if settlement is None else f". Assets {number(sizes[row])}"
         marks = f'data-round="{rounds[row]}"' + (f' data-row="{row}"' if clickable and row < count else "")
         circle = f'cx="{x[row]:.1f}" cy="{y[row]:.1f}" r="{radius[row]:.1f}" fill="{colour}"'

@@ -16,6 +16,7 @@ from abmbank.report.comparison import Comparison
 from abmbank.report.page import opening
 from abmbank.report.parts.blocks import SIGNATURE, Opening, Section, page_html
 from abmbank.report.parts.charts import MOST_LINES, Chart
+from abmbank.report.parts.notices import NOTE
 from abmbank.results.folder import check_destination, replace_file
 from abmbank.results.result import REPORT, Result
 
@@ -54,7 +55,8 @@ def write_report(
     top, sections, versions = _contents(source)
     html = page_html(top, sections, versions)
     if folder is not None:
-        _save_figures(sections, folder, format)
+        said = [text for topic, text in (*top.notices, *top.lines) if topic == NOTE]
+        _save_figures(sections, folder, format, said)
     replace_file(path, html)
     return path
 
@@ -131,11 +133,11 @@ def _contents(source: "Result | Comparison | Validation") -> tuple[Opening, list
     return validation.opening(checks, papers), validation.sections(checks, source.convergence, papers), versions
 
 
-def _save_figures(sections: Iterable[Section], folder: Path, format: str) -> None:
+def _save_figures(sections: Iterable[Section], folder: Path, format: str, notes: Sequence[str]) -> None:
     files: dict[str, bytes] = {}
     for chart in (block for section in sections for block in section.blocks if isinstance(block, Chart)):
         picture, repeats = io.BytesIO(), sum(name.partition("-")[0] == chart.name for name in files)
-        chart.figure().savefig(picture, format=format, dpi=200)
+        chart.figure(notes).savefig(picture, format=format, dpi=200)
         files[chart.name + f"-{repeats + 1}" * (repeats > 0)] = picture.getvalue()
     for name, content in files.items():
         replace_file(folder / f"{name}.{format}", content)

@@ -13,7 +13,7 @@ from abmbank.report.cascade.data import steps
 from abmbank.report.parts import drawing
 from abmbank.report.parts.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.parts.charts import Chart, Panel, chosen_series, line_keys
-from abmbank.report.parts.notices import notes, notices
+from abmbank.report.parts.notices import NOTE, notes, notices
 from abmbank.report.parts.words import (
     MISSING,
     OF_A_YEAR,
@@ -132,7 +132,7 @@ def opening(comparison: Comparison) -> Opening:
     warnings = [
         (f"{name}: {topic.lower()}", text) for name, result in results.items() for topic, text in notices(result)
     ]
-    warnings += [("Note", note) for note in dict.fromkeys(note for r in results.values() for note in notes(r))]
+    warnings += [(NOTE, note) for note in dict.fromkeys(note for r in results.values() for note in notes(r))]
     if kind == "run":
         if len(_distinct(comparison, "name")) > 1:
             periods = listed(f"a {r.manifest['economy']['period_name']} in {name}" for name, r in results.items())

@@ -219,7 +219,7 @@ def test_every_kind_of_report_fits_a_phone(visit, crisis, awkward, grid):
 
 @pytest.mark.filterwarnings("ignore::abmbank.ModelWarning")
 def test_a_spiral_plays_its_days_and_then_its_rounds(visit, tmp_path):
-    result = abmbank.stress("eba2016", alpha=0.6, out=tmp_path / "eba")
+    result = abmbank.stress("eba2016", alpha=0.3, out=tmp_path / "eba")
     failed, days, page = result.defaults.set_index("bank"), len(result.days), visit(tmp_path / "eba" / "report.html")
     assert {*failed["cause"]} == {"illiquid", "insolvent"}
     page.fill("#round", "2")

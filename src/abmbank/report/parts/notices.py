@@ -2,6 +2,9 @@
 
 from abmbank.results.result import Result
 
+NOTE = "Note"
+"""The topic under which an opening lists the `notes`."""
+
 _MOST_WARNINGS = 8
 
 

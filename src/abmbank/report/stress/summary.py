@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abmbank.report.parts.notices import notes
+from abmbank.report.parts.notices import NOTE, notes
 from abmbank.report.parts.words import counted, dotted, listed, money, sentence_case
 from abmbank.report.stress.risk import capital_lines, draw_lines
 from abmbank.report.stress.spiral import asset_shocks, scan_lines, share, spiral_lines
@@ -22,7 +22,7 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was tested, who failed, who lost, and the answer to each question."""
     headline = result.headline
     lines = [("Network", _network(result)), ("Rule", _rule(result.manifest["options"])), ("Shock", _shock(result))]
-    lines = [("Note", note) for note in notes(result)] + lines + spiral_lines(result)
+    lines = [(NOTE, note) for note in notes(result)] + lines + spiral_lines(result)
     lines += [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
     if "stress" in result.banks:
         equity = result.banks["equity_before"].clip(lower=0)
