@@ -181,7 +181,7 @@ def test_the_european_example_says_everywhere_what_is_assumed(tmp_path, monkeypa
     said += [(tmp_path / "eba" / name).read_text("utf-8") for name in ("report.html", "notes.txt")]
     said += [nx.read_graphml("g.xml").graph["notes"], figures.spiral("eba").get_suptitle().replace("\n", " ")]
     abmbank.write_report("eba", figures="pictures", format="svg")
-    said += [" ".join(re.findall(">([^<]+)</text>", (tmp_path / "pictures" / "haircut_scan.svg").read_text("utf-8")))]
+    said += [" ".join(re.findall("<!-- (.*?) -->", (tmp_path / "pictures" / "haircut_scan.svg").read_text("utf-8")))]
     assert all("Assumed: that these banks" in text and "2016 stress test" in text for text in said)
     assert "Day 0: 4 failures, illiquid" in said[1]
     assert re.search("Day 2: a run on it starts.*Main chain: run -> HSBC.*too little cash.*cash lacking", said[2])

@@ -219,7 +219,7 @@ def steps(day: Any, round_: Any, days: int) -> Ints:
 
     `day` is -1 for a failure in clearing.
     """
-    return np.where(day >= 0, day, days + round_)
+    return np.asarray(np.where(day >= 0, day, days + round_))
 
 
 def sums_by_bank(rows: Ints, values: Floats, size: int) -> Floats:
