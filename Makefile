@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo app test lint wheel validate bench docs
+.PHONY: demo app test lint wheel releases validate bench docs
 
 demo: $(VENV)/.installed  ## Run a banking crisis
 	$(BIN)/abmbank run banking-crisis
@@ -23,6 +23,9 @@ wheel: $(VENV)/.installed-dev  ## Build the wheel, and try it in a clean environ
 	rm -rf dist
 	$(BIN)/python -m build --wheel --outdir dist
 	PYTHON=$(PYTHON) bash .ci/try-wheel dist/*.whl
+
+releases:  ## Try later releases of Mesa, and the lowest dependencies that we declare; takes minutes
+	$(PYTHON) .ci/try-releases
 
 validate: $(VENV)/.installed  ## Replicate all four papers; takes minutes
 	$(BIN)/abmbank validate

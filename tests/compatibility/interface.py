@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+from importlib.util import find_spec
 from pathlib import Path
 
 import typer.main
@@ -15,7 +16,9 @@ from abmbank.scenario.checking import dotted_keys
 PROMISED = Path(__file__).with_name("interface.txt")
 MODULES = ("abmbank", "abmbank.report.figures", *(f"abmbank.economies.{name}" for name in ECONOMIES))
 MODULES += ("abmbank.economies.custom",)
+MODULES += ("abmbank.app",) if find_spec("solara") else ()
 NAMED_IN_THE_DOCS = {
+    "LiveModel": ("change", "fail", "model"),
     "Result": ("agents", "complete", "headline", "kind"),
     "Validation": ("passed", "records"),
 }
