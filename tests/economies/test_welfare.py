@@ -18,6 +18,7 @@ from abmbank.economies.shortfall.expectations import Expectations
 from abmbank.economies.shortfall.welfare import ShortfallValuation
 from abmbank.economies.welfare import gains, logarithmic
 from abmbank.experiments.runs.playing import new_model, reference_path
+from abmbank.solvers.foresight import PerfectForesight
 
 # Stratified draws leave equal banks no luck in their sum, so these agents follow the paper's own path.
 BUFFER = {"economy": "buffer", "population": {"banks": 50, "households": 5, "bank_sigma": 0, "draws": "stratified"}}
@@ -176,3 +177,14 @@ def test_intermediary_agrees_with_its_values_its_long_run_and_its_transition():
         INTERMEDIARY, set=keys | {"shocks": [{"start": 0, "length": 2, "set": {"requirement": 0.25}}]}
     )
     assert moved.aggregates.equals(shocked.aggregates)
+
+
+@pytest.mark.parametrize("requirement", [0.07, 0.15])
+def test_buffers_transition_agrees_with_the_nonlinear_path(requirement):
+    keys = {"periods": 40, "population.banks": 2_000}
+    base, old, new = played(BUFFER, **keys), buffer.solve("cal1"), buffer.solve("cal1", requirement=requirement)
+    moved = played(BUFFER, **keys, policy={"requirement": requirement}, initial={"policy": {}})
+    exact = new.welfare(PerfectForesight(new.first_order, 500).solve({}, start=old.steady.values))
+    assert moved["start"] == base["start"]
+    # The agents' prices are linear, around a steady state that is up to 8% from their start.
+    assert utility(moved) - utility(base) == pytest.approx(exact, rel=0.02)

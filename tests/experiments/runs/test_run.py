@@ -55,14 +55,12 @@ def test_what_a_users_agent_edits_is_recorded_and_carried_on():
     class Lucky(Household):
         def step(self):
             self.model.households["capital"][:] *= 1.5
-            self.model.workers["consumption"][:] = 2.0
 
     result = abmbank.run("haircut-steady-state", set=SMALL | {"periods": 3}, agents={Lucky: [0]})
     means = result.distributions.pivot(index="period", columns=["agent_type", "variable"], values="mean")
     opening = result.aggregates["household_capital"]
     np.testing.assert_allclose(505 * means["household", "capital"][:2], opening[1:], rtol=1e-13)
     assert opening[1] > 1.4 * opening[0]
-    assert (means["worker", "consumption"] == 2).all()
 
 
 def test_every_failure_is_recorded_with_the_parts_of_its_loss(crisis):

@@ -12,6 +12,8 @@ from abmbank.population.draws import Streams
 
 def starting_state(settings: BufferScenario, solution: Solution) -> Floats:
     """Return the variables of the quarter before the first."""
+    if settings.initial.policy is not None:
+        solution = Solution(settings.model_copy(update={"policy": settings.initial.policy}))
     state = solution.steady.values.copy()
     if settings.initial.capital is not None:
         state[VARIABLES.index("capital")] = settings.initial.capital

@@ -111,7 +111,7 @@ class BufferModel(EconomyModel[BufferScenario]):
         self._quantiles = ndtri((np.arange(counts.banks) + 0.5) / counts.banks)
 
         start = by_name(self._state)
-        self.banks.store(gambling=self.solution.risky_at_rest, default_round=-1)
+        self.banks.store(gambling=start.risky_banks > 0.5, default_round=-1)
         credit = self._lend(start)
         self._holdings.pay(
             consumption={"share": start.consumption},

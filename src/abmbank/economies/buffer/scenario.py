@@ -48,6 +48,7 @@ class Initial(Section):
     """The state before the first quarter. All else starts at the steady state of the parameters and policy."""
 
     capital: float | None = Field(None, gt=0, description="The capital stock; by default its value at rest.")
+    policy: Policy | None = Field(None, description="An earlier policy, in whose steady state the run starts.")
 
 
 class BufferScenario(RiskyScenario):
@@ -82,19 +83,23 @@ class BufferScenario(RiskyScenario):
         if self.aggregate_risk and not any(self.parameters.deviations.values()):
             problem = "needs a process that draws. Use cal1 or cal2, or set parameters.tfp_sd, for example."
             raise BadKey("aggregate_risk", problem)
-        if self.policy.rule == "ramsey":
-            lowest, wanted = threshold(self.parameters), self.policy.at_rest(self.calibration, self.parameters)
-            if lowest >= 1:
-                raise BadKey("policy.rule", "is ramsey, but no requirement keeps these banks safe. Raise xi.")
-            if wanted < lowest * (1 - 1e-10):
-                problem = f"is {wanted:g}, but ramsey keeps banks safe, which takes at least {lowest:.10g}."
-                raise BadKey("policy.requirement", f"{problem} Raise it, or leave it out.")
+        for key, policy in ("policy", self.policy), ("initial.policy", self.initial.policy):
+            if policy is not None and policy.rule == "ramsey":
+                self._check_ramsey(policy, key)
         for index, shock in enumerate(self.shocks):
             self._check_shock(shock, f"shocks.{index}")
         p = self.parameters
         self._check_level("risk", p.tau, p.risk_persistence)
         self._check_level("requirement", self.policy.at_rest(self.calibration, p), p.requirement_persistence)
         return self
+
+    def _check_ramsey(self, policy: Policy, key: str) -> None:
+        lowest, wanted = threshold(self.parameters), policy.at_rest(self.calibration, self.parameters)
+        if lowest >= 1:
+            raise BadKey(f"{key}.rule", "is ramsey, but no requirement keeps these banks safe. Raise xi.")
+        if wanted < lowest * (1 - 1e-10):
+            problem = f"is {wanted:g}, but ramsey keeps banks safe, which takes at least {lowest:.10g}."
+            raise BadKey(f"{key}.requirement", f"{problem} Raise it, or leave it out.")
 
     def _check_level(self, name: str, at_rest: float, persistence: float) -> None:
         """Refuse impulses that by themselves take the requirement, or risk, to zero or to one."""
