@@ -17,6 +17,9 @@ from abmbank.population.sizes import LANES, column_total
 from abmbank.population.survey import PIECE, Reader, read_piece
 from abmbank.threads import over_chunks
 
+_BLOCK = 8 * LANES
+"""Rows of every column that are worked on together."""
+
 
 class Holdings:
     """Writes a population's amounts, and keeps their sums for as long as no user can have edited them.
@@ -68,27 +71,31 @@ class Holdings:
 
 @kernel
 def _combine(columns: tuple[Floats, ...], factors: Floats, readers: tuple[Reader, ...]) -> Floats:
-    """Set each of the first columns, in turn, to its row of `factors` times all the columns. Return their sums."""
-    size, targets, block = len(columns[0]), len(factors), 4 * LANES
-    sums, values = np.zeros((targets, LANES)), np.empty(block)
+    """Set each of the first columns, in turn, to its row of `factors` times the others. Return their sums."""
+    size, targets = len(columns[0]), len(factors)
+    sums = np.zeros((targets, LANES))
     for piece in range(0, size, PIECE):
-        for start in range(piece, min(piece + PIECE, size), block):
-            count = min(block, size - start)
+        for start in range(piece, min(piece + PIECE, size), _BLOCK):
             for target in range(targets):
-                for row in range(count):
-                    values[row] = 0.0
+                written, empty = columns[target][start : start + _BLOCK], True
                 for source in range(len(columns)):
                     factor = factors[target, source]
                     if factor != 0:
-                        held = columns[source][start : start + count]
-                        for row in range(count):
-                            values[row] += factor * held[row]
+                        held = columns[source][start : start + _BLOCK]
+                        if empty:
+                            for row in range(len(written)):
+                                written[row] = factor * held[row]
+                        else:
+                            for row in range(len(written)):
+                                written[row] += factor * held[row]
+                        empty = False
+                if empty:
+                    written[:] = 0.0
                 lanes = sums[target]
-                for first in range(0, count, LANES):
-                    found, written = values[first:], columns[target][start + first : start + min(first + LANES, count)]
-                    for lane in range(len(written)):
-                        written[lane] = found[lane]
-                        lanes[lane] += found[lane]
+                for first in range(0, len(written), LANES):
+                    part = written[first : first + LANES]
+                    for lane in range(len(part)):
+                        lanes[lane] += part[lane]
         for target in range(targets):
             read_piece(readers[target], columns[target], piece)
     totals = np.empty(targets)
