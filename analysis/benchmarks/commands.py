@@ -1,5 +1,6 @@
 """The whole command for a 40-quarter crisis with its report, in buffer and in shortfall, beside release 1."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,9 +18,17 @@ def processor_time():
 
 def seconds(scenario):
     """Time `abmbank run` on a bundled scenario, from the start of its process to the end."""
+    # An installed package has its bytecode, so both releases may keep theirs from the first turn.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "abmbank", "run", scenario], cwd=folder, capture_output=True, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "abmbank", "run", scenario],
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            check=True,
+        )
         waited = time.perf_counter() - start
     return {"s": waited} | ({"s of processor time": used} if (used := processor_time()) else {})
 

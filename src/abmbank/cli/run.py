@@ -7,7 +7,7 @@ import typer
 
 import abmbank
 from abmbank.cli.agents import Agents, imported_agents
-from abmbank.cli.collector import seldom_collecting
+from abmbank.cli.collector import import_for_good
 from abmbank.cli.common import (
     Force,
     NoReport,
@@ -32,27 +32,27 @@ def run(
     force: Force = False,
 ) -> None:
     """Simulate a scenario, and save its tables and report."""
-    with seldom_collecting(last_pass=bool(classes)):
-        from abmbank.report.parts.words import counted
-        from abmbank.report.run.summary import summarize_run
-        from abmbank.results.folder import new_folder
+    import_for_good(["abmbank.experiments.runs.run", *["abmbank.report.run.page"] * (not no_report)])
+    from abmbank.report.parts.words import counted
+    from abmbank.report.run.summary import summarize_run
+    from abmbank.results.folder import new_folder
 
-        with imported_agents(classes) as agents, new_folder(Path(scenario).stem, out) as folder:
-            result = abmbank.run(
-                scenario,
-                out=folder,
-                seed=seed,
-                set=overrides(assignments),
-                agents=agents,
-                threads=threads,
-                report=not no_report,
-                force=force,
-                progress=True,
-            )
-        keys, economy = result.manifest["scenario"], result.manifest["economy"]
-        length = counted(keys["periods"], economy["period_name"])
-        print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")
-        print_topics([*summarize_run(result), *whereabouts(folder, not no_report)])
+    with imported_agents(classes) as agents, new_folder(Path(scenario).stem, out) as folder:
+        result = abmbank.run(
+            scenario,
+            out=folder,
+            seed=seed,
+            set=overrides(assignments),
+            agents=agents,
+            threads=threads,
+            report=not no_report,
+            force=force,
+            progress=True,
+        )
+    keys, economy = result.manifest["scenario"], result.manifest["economy"]
+    length = counted(keys["periods"], economy["period_name"])
+    print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")
+    print_topics([*summarize_run(result), *whereabouts(folder, not no_report)])
 
 
 def scenarios(name: Annotated[str | None, typer.Argument(help="The scenario to print.")] = None) -> None:
