@@ -41,6 +41,11 @@ CRISES = {
         "population": {"banks": 300, "households": 20},
         "shocks": [{"start": 1, "impulse": {"risk": 2.0}}, FAILURE],
     },
+    "intermediary": {
+        "resolution": "coarse",
+        "population": {"firms": 3_000, "banks": 200, "households": 20},
+        "shocks": [{"start": 1, "impulse": {"state": "financial-recession"}}, FAILURE],
+    },
 }
 EVERYTHING = {"count": 1_003, "banks": 2, "insured": 1.5, "tax": "progressive"}
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.intermediary import firms, rules
+from abmbank.economies.intermediary import firms, income, rules
 from abmbank.economies.intermediary.agents import Bank, Borrower, Firm, Government, Saver
 from abmbank.economies.intermediary.conditions import Conditions, conditions, solution_for, starting_year
 from abmbank.economies.intermediary.reference import aggregates, household_incomes, safe_cost, saver_spending
@@ -21,6 +21,7 @@ from abmbank.economies.intermediary.warning import warnings_of
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.economies.market import InterbankMarket
 from abmbank.economies.model import EconomyModel
+from abmbank.economies.people.income import Start
 from abmbank.errors import InputError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.sizes import column_total, lognormal_sizes
@@ -78,7 +79,13 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self._lend(close.year)
         self._govern(close.year)
         self._consume(close.year)
-        return self._report(banking, close), close.settled.settlement
+        row, settlement = self._report(banking, close), close.settled.settlement
+        if self.society is not None:
+            self.society.play(row, income.payday(self, last, close.year, settlement))
+        return row, settlement
+
+    def _income_at_start(self) -> Start:
+        return income.start(self, self._last)
 
     def _add_up_portfolios(self) -> Year:
         """Return last year, with the portfolios that the agents now hold."""
