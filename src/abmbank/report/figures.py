@@ -21,6 +21,7 @@ from abmbank.report.parts.charts import Chart
 from abmbank.report.parts.notices import notes
 from abmbank.report.run import charts as run_charts
 from abmbank.report.run import page as run_page
+from abmbank.report.run import people_charts
 from abmbank.report.stress import charts as stress_charts
 from abmbank.report.stress import risk_charts, scan_chart
 from abmbank.report.sweep import charts as sweep_charts
@@ -51,6 +52,7 @@ __all__ = [
     "stressed_losses",
     "tail_risk",
     "what_if",
+    "who_loses",
 ]
 
 _Source = Result | str | PathLike[str]
@@ -111,6 +113,11 @@ def haircut_scan(stress: _Source) -> Figure:
 def incidence(run: _Source) -> Figure:
     """Draw who loses across the wealth distribution, against the same seed without the shocks."""
     return _drawn(run_charts.incidence(_open(run, "run")), "a finished run with shocks")
+
+
+def who_loses(run: _Source) -> Figure:
+    """Draw what each tenth of the people, and the top 1%, gains from the shocks, stacked by channel."""
+    return _drawn(people_charts.who_loses(_open(run, "run")), "a finished run with shocks and [people]")
 
 
 def distributions(run: _Source) -> Figure:

@@ -16,7 +16,7 @@ from abmbank.economies.people import Person
 from abmbank.economies.people.income import Taste
 from abmbank.economies.people.ledgers import Ledgers
 from abmbank.economies.people.shares import SHARED
-from abmbank.errors import InputError, ModelWarning
+from abmbank.errors import ModelWarning
 from abmbank.threads import CHUNK
 
 pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid", "ignore:.*less than nothing")
@@ -240,7 +240,7 @@ def test_persons_are_mesa_agents_and_can_be_copied_with_their_model():
     model.step()
     assert seen == [model.populations["person"]["consumption"][7]]
     assert len(model.agents.select(agent_type=Person)) == 1_003
-    with pytest.raises(InputError, match=r"people\.shares"):
+    with pytest.warns(ModelWarning, match=r"people\.shares"):
         model.populations["person"][0].wages_share = 1.0
     twin = copy.deepcopy(model)
     for each in model, twin:

@@ -44,9 +44,10 @@ def test_the_tables_tenths_are_the_results_tenths(count):
         TABLE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
         "Shares, 2021\n\n" + TABLE.replace("bank_equity", "Bank Equity").replace("upto", "Up to") + "\n\n",
         HEADER + "50%,30%,60%,10%,0,2.5%\n99.5%,60%,40%,60%,40%,47.5%\n100%,10%,0%,30%,60%,50%\n",
+        TABLE.replace("wages", "Wages (%)").replace("upto", "upto (%)") + "\nSource: our own survey\n",
         HEADER + "0.5,3,0.6,100,0,25\n0.995,6,0.4,600,400,475\n1,1,0,300,600,500\n",
     ],
-    ids=["continental", "titled", "percent", "rescaled"],
+    ids=["continental", "titled", "percent", "noted", "rescaled"],
 )
 def test_a_file_as_people_save_it_gives_the_same_table(text, tmp_path):
     clean = load_shares(People(shares=saved(tmp_path, TABLE)))

@@ -7,42 +7,36 @@ import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.errors import InputError
-from abmbank.interbank.reading.sources import open_sheet
 from abmbank.spreadsheets.cells import Spelling
-from abmbank.spreadsheets.columns import LARGEST, Columns, Problems, find_header, read_numbers, shown
+from abmbank.spreadsheets.columns import Columns, Problems, find_header, shown
 from abmbank.spreadsheets.sheets import Reading
+from abmbank.spreadsheets.tabs import choose_sheet
 
 
 def read_columns(path: Path, shared: Sequence[str], limit: int) -> tuple[Floats, Floats]:
     """Return the column `upto`, in percent, and a row of shares for each name in `shared`, in any unit."""
     names = ("upto", *shared)
     aliases, reading, problems = dict.fromkeys(names, ()), Reading(adjustable=False), Problems()
-    sheet = open_sheet(path, "shares", limit, reading, lambda sheet: find_header(sheet, aliases, {})[0])
-    table = Columns(sheet, aliases, reading, problems)
-    cells = [table[table.require(name)] for name in names]
+    sheet = choose_sheet(path, "shares", limit, reading, lambda tab: find_header(tab, aliases, {})[0] / len(names))
+    table = Columns(sheet, aliases, reading, problems, dict.fromkeys(names, "ratio"), keys=["upto"])
+    table.require_all(*([name] for name in names))
     if not len(table.sheet.rows):
         raise InputError(f"{sheet.label} has a header but no groups.")
-    parsed = read_numbers(table.sheet, cells, reading, lambda place, row: table.where(row, names[place]))
-    for name, (values, spelling) in zip(names, parsed, strict=True):
-        _check_cells(table, name, values, spelling)
+    columns = table.numbers(names)
+    for name, values in columns.items():
+        _check_percent_signs(table, name, values)
     problems.check()
-    upto, *columns = (values for values, _ in parsed)
-    for name, values in zip(shared, columns, strict=True):
-        if not values.any():
-            raise InputError(f"{sheet.label}: the column '{name}' is all zero. Give some group a share of it.")
-    return _percentiles(table, upto), np.array(columns)
+    for name in (name for name in shared if not columns[name].any()):
+        raise InputError(f"{sheet.label}: the column '{name}' is all zero. Give some group a share of it.")
+    return _percentiles(table, columns["upto"]), np.array([columns[name] for name in shared])
 
 
-def _check_cells(table: Columns, name: str, values: Floats, spelling: Spelling) -> None:
+def _check_percent_signs(table: Columns, name: str, values: Floats) -> None:
+    """Beside 6%, a bare 3 could be meant as 3% or as 300%."""
     cells = table[name]
-    table.flag(name, spelling.empty, lambda _: "the value is missing. Write 0 if it is zero.")
-    for wrong, complaint in (
-        (np.isnan(values) & ~spelling.empty, "is not a number. Write it in digits, as 12.5."),
-        (values < 0, "is negative. Give 0 or more."),
-        (values > LARGEST, f"is too large; the limit is {LARGEST:g}."),
-        ((values > 0) & ~spelling.percent & spelling.percent.any(), "has no % sign, but others in its column do."),
-    ):
-        table.flag(name, wrong, lambda row, said=complaint: f"{shown(cells[row])} {said}")  # type: ignore[misc]
+    if (percent := Spelling(cells).percent).any():
+        complaint = "has no % sign, but others in its column do. Write them all alike."
+        table.flag(name, (values > 0) & ~percent, lambda row: f"{shown(cells[row])} {complaint}")
 
 
 def _percentiles(table: Columns, upto: Floats) -> Floats:

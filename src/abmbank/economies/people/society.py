@@ -126,6 +126,6 @@ class Society:
         if not abs(gap) <= _ROUNDING:
             self._model.warn_once(
                 "people's sums",
-                f"people's consumption differs from the economy's by {gap:+.2g} of it, because its books do not "
-                "balance. See books_residual in the aggregates.",
+                f"people's consumption differs from the economy's by {gap:+.2g} of it, so their gains are "
+                "unreliable. See books_residual in the aggregates.",
             )

@@ -30,7 +30,7 @@ def start(model: "ShortfallModel", first: Any, p: Any) -> Start:
     equity = _of_all_banks(model, "equity")
     return Start(
         {"household": Taste(p.beta, p.habit / p.trend_growth)},
-        {"household": Income(cash, _holdings(first, equity))},
+        {"household": Income(cash, _holdings(model, first))},
         owners="household",
         depositors="household",
         bank_equity=equity,
@@ -43,7 +43,7 @@ def payday(model: "ShortfallModel", now: Any, cash: Amounts, lenders: Floats) ->
     equity, due = _of_all_banks(model, "equity"), float(cash.deposits + now.deposits)
     lost = model.deposit_banks["shortfall"]
     return Payday(
-        {"household": Income(cash, _holdings(now, equity))},
+        {"household": Income(cash, _holdings(model, now))},
         bank_cash=_of_all_banks(model, "payout"),
         bank_equity=equity,
         deposits_due=due,
@@ -55,6 +55,7 @@ def _of_all_banks(model: "ShortfallModel", column: str) -> Floats:
     return np.append(model.merchant_banks[column], model.deposit_banks[column])
 
 
-def _holdings(now: Any, equity: Floats) -> Amounts:
+def _holdings(model: "ShortfallModel", now: Any) -> Amounts:
     """Banks' cash is the government's debt, and so a tax to come."""
-    return Amounts(deposits=now.deposits, bank_equity=float(equity.sum()), taxes=-now.merchant_cash - now.deposit_cash)
+    equity, bills = (float(_of_all_banks(model, column).sum()) for column in ("equity", "cash"))
+    return Amounts(deposits=now.deposits, bank_equity=equity, taxes=-bills)

@@ -43,7 +43,7 @@ class Record:
             if model.society is not None and case in ("shocked", "no-shock"):
                 if case not in self._cases:
                     self._cases[case] = Worth(model.society, self._first)
-                self._cases[case].record(model.period - 1)
+                self._cases[case].record(model.society, model.period - 1)
 
         return record
 
@@ -51,10 +51,10 @@ class Record:
         """Add people's tables to the run's, and their gains to their last snapshot. Return what the headline gains."""
         if (shocked := self._cases.get("shocked")) is None:
             return {}
-        periods, calm = len(shocked.society.group_consumption), self._cases.get("no-shock")
-        if calm is not None and len(calm.society.group_consumption) < periods:
+        periods, calm = shocked.periods, self._cases.get("no-shock")
+        if calm is not None and calm.periods < periods:
             calm = None
-        tables["people.csv"] = _by_period(shocked.society, None if calm is None else calm.society)
+        tables["people.csv"] = _by_period(shocked, calm)
         for name in (name for name in tables if name.startswith("agents-person-")):
             _name_banks(tables[name], tables["banks.parquet"])
         if calm is None or periods < self._settings.periods:
@@ -76,34 +76,41 @@ class Worth:
     """What each source of people's cash is worth in the period `first`: the cash since, and then what is left.
 
     Attributes:
+        holdings: Who owns the sources. The society itself is not kept, because it would keep its whole model.
+        at_rest: Their cash at rest.
+        paths: Each group's cash, consumption and wealth, in lists that grow by a period at a time.
         by_source: That worth, up to the period last recorded.
         by_group: Each group's part of it, had the run ended in each period from `first` on.
     """
 
     def __init__(self, society: Society, first: int) -> None:
-        self.society, self._first = society, first
+        self.holdings, self.at_rest, self._first = society.holdings, society.at_rest, first
+        self.paths = {"cash": society.group_cash, "consumption": society.group_consumption}
+        self.paths["wealth"] = society.group_wealth
         self._paid = self.by_source = np.zeros(len(society.at_rest))
         self.by_group: list[Floats] = []
 
-    def record(self, period: int) -> None:
+    @property
+    def periods(self) -> int:
+        """The number of periods played."""
+        return len(self.paths["cash"])
+
+    def record(self, society: Society, period: int) -> None:
         """Add the period just played. Each type discounts at its own rate."""
         if period >= self._first:
-            society = self.society
             discount = society.ledgers.beta ** (period - self._first)
             self._paid = self._paid + (discount * society.ledgers.cash).sum(axis=0)
             self.by_source = self._paid + (discount * society.values).sum(axis=0)
             self.by_group.append(society.holdings.by_group(self.by_source))
 
 
-def _by_period(society: Society, calm: Society | None) -> pd.DataFrame:
+def _by_period(shocked: Worth, calm: Worth | None) -> pd.DataFrame:
     """Return each group's cash, consumption and wealth in each period; with `calm`, also those without the shocks."""
-    periods = len(society.group_consumption)
+    periods = shocked.periods
     table = pd.DataFrame({"period": np.arange(periods).repeat(len(GROUPS)), "group": GROUPS * periods})
-    for suffix, case in ("", society), ("_no_shock", calm):
+    for suffix, case in ("", shocked), ("_no_shock", calm):
         if case is not None:
-            table[f"cash{suffix}"] = np.concatenate(case.group_cash)
-            table[f"consumption{suffix}"] = np.concatenate(case.group_consumption)
-            table[f"wealth{suffix}"] = np.concatenate(case.group_wealth)
+            table = table.assign(**{name + suffix: np.concatenate(path) for name, path in case.paths.items()})
     return table
 
 
@@ -115,9 +122,9 @@ class Gains:
     """
 
     def __init__(self, shocked: Worth, calm: Worth, period_name: str) -> None:
-        self._holdings, self._period_name = shocked.society.holdings, period_name
+        self._holdings, self._period_name = shocked.holdings, period_name
         self._gain = 100 * (shocked.by_source - calm.by_source)
-        a_year = periods_a_year(period_name) * shocked.society.at_rest
+        a_year = periods_a_year(period_name) * shocked.at_rest
         self._yardstick = _positive(self._holdings.by_group(a_year))
         self._so_far = 100 * (np.array(shocked.by_group) - calm.by_group) / self._yardstick
         self.of_persons, own = np.empty((2, self._holdings.rows[-1].stop))

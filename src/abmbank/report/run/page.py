@@ -13,6 +13,8 @@ from abmbank.report.parts.settings import scenario
 from abmbank.report.parts.words import MISSING, OF_A_YEAR, listed, percent, scale_of, sentence_case, share
 from abmbank.report.run import charts as run_charts
 from abmbank.report.run.measures import bank_count, year_output
+from abmbank.report.run.people import who_loses_table
+from abmbank.report.run.people_charts import who_loses
 from abmbank.report.run.summary import case_name
 from abmbank.results.result import Result
 
@@ -35,7 +37,8 @@ def sections(result: Result) -> list[Section]:
         *((failures(result, cascades, worst), network(result, cascades, worst)) if cascades.failures else ()),
     ]
     people = [
-        run_charts.incidence(result) or _why_no_incidence(result),
+        who_loses(result) or run_charts.incidence(result) or _why_no_incidence(result),
+        who_loses_table(result),
         run_charts.stressed_losses(result),
         *((run_charts.distributions(result), _inequality(result)) if len(result.distributions) else ()),
     ]

@@ -8,6 +8,7 @@ import pandas as pd
 from abmbank.report.parts.notices import why_incomplete
 from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share, spaced
 from abmbank.report.run import measures
+from abmbank.report.run.people import who_lost
 from abmbank.report.run.shocks import describe_shock
 from abmbank.results.result import Result
 
@@ -68,6 +69,7 @@ def summarize_run(result: Result) -> list[Line]:
         ("Deposit insurance", story.insurance()),
         ("Taxpayers", story.taxes()),
         *story.who_bore(),
+        *who_lost(result),
         *((case_name(case).topic, story.against(case)) for case in result.headline["cases"] if case != "no-shock"),
     ]
 
