@@ -116,6 +116,8 @@ def test_warnings(test):
         assert not test({"days": 1}).headline["settled"]
     with pytest.warns(ModelWarning, match="column 'impcat' was not read. Did you mean 'impact'"):
         test(assets=FILES["assets"].replace("impact", "impcat"))
+    with pytest.warns(ModelWarning, match="rest of the world counts as cash"):
+        abmbank.stress("eba2016", rest_of_world="Abroad")
     with pytest.warns(ModelWarning, match="No debt can run"):
         test(banks=FILES["banks"].replace("69,50", "69,0"))
 

@@ -86,7 +86,7 @@ def stress_on(system: BankingSystem, options: Options) -> Stress:
         warn(f"The rule {options.rule} ignores collateral.")
     if options.fail_loss != 1 and not (failing or options.importance):
         warn("fail_loss plays no part, since no bank is made to fail. Add --fail or --importance.")
-    _mention_idle_switches(system, options)
+    _caution_about_spiral(system, options)
     terms = Terms(options.alpha, options.beta, options.impact, options.senior, options.mark)
     if options.rule in ("furfine", *EX_ANTE):
         terms = Terms(secured=0.0, recovery=options.recovery or 0.0)
@@ -97,8 +97,8 @@ def stress_on(system: BankingSystem, options: Options) -> Stress:
     return Stress(options.rule, terms, shock, fail, options.fail_loss, nobody, reactions=options.reactions)
 
 
-def _mention_idle_switches(system: BankingSystem, options: Options) -> None:
-    """Warn of a switch on which the tables give nothing to act, since the result would look as if it had held."""
+def _caution_about_spiral(system: BankingSystem, options: Options) -> None:
+    """Warn where a spiral would look milder than meant, as when the tables give a switch nothing to act on."""
     if (given := system.portfolios) is None:
         return
     if options.runs and not given.uninsured.any():
@@ -107,6 +107,8 @@ def _mention_idle_switches(system: BankingSystem, options: Options) -> None:
         warn("No loan has collateral, so margin_calls plays no part.")
     if options.deleverage and np.isnan(given.assets.impact).all():
         warn("No asset has an impact, so none can be sold, and banks deleverage with their cash alone.")
+    if options.rest_of_world is not None:
+        warn("A claim on the rest of the world counts as cash, so in the spiral a bank can spend it at once.")
     lends = options.central_bank_haircut is not None or options.haircut_scan
     if not lends and (given.assets.central_bank_haircut < 1).any():
         warn("Some assets have a central_bank_haircut, but the central bank lends only with --central-bank-haircut.")
