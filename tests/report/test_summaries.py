@@ -93,7 +93,7 @@ def test_a_comparison_keeps_a_periods_output_and_shows_a_years(ruled):
     lost = [run.headline["cases"]["no-shock"]["output_lost_percent"] for run in ruled]
     assert compared.figures.loc["output_lost_percent"].tolist() == lost
     assert (
-        f"the shocks cost {lost[1] / 4:.2f}% instead of {lost[0] / 4:.2f}%" in comparison.opening(compared).lines[1][1]
+        f"the shocks cost {lost[1] / 4:.2f}% instead of {lost[0] / 4:.2f}%" in comparison.opening(compared).lines[-1][1]
     )
 
 

@@ -53,7 +53,8 @@ def compare(
         print("  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
     print()
     top = comparison.opening(compared)
-    print_topics([top.lines[0], *top.notices, *_whereabouts(path, figures)])
+    # The lines on each result say what the table does.
+    print_topics([*top.lines[: 1 - len(compared.results)], *top.notices, *_whereabouts(path, figures)])
 
 
 def _whereabouts(report: Path, figures: Path | None) -> list[tuple[str, str]]:

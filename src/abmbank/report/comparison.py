@@ -14,6 +14,7 @@ from abmbank.report.parts import drawing
 from abmbank.report.parts.blocks import Noted, Opening, Section, Table, notebook_html
 from abmbank.report.parts.charts import Chart, Panel, chosen_series, line_keys
 from abmbank.report.parts.notices import NOTE, notes, notices
+from abmbank.report.parts.welfare import RankedRuns
 from abmbank.report.parts.words import (
     MISSING,
     OF_A_YEAR,
@@ -66,15 +67,16 @@ class Comparison:
 
     Attributes:
         results: The results, by name.
-        figures: Their main figures.
+        figures: Their main figures. For runs these end with welfare, which is measured against the first.
         differences: Those figures less the first result's.
         settings: The scenario keys, or the options, that are not the same in all.
     """
 
     def __init__(self, results: Mapping[str, Result]) -> None:
         self.results = dict(results)
-        figures = {name: _figures(result) for name, result in results.items()}
-        self.figures = pd.DataFrame(figures, dtype=float).reindex(list(LABELS[_kind(self)])).dropna(how="all")
+        gains = RankedRuns(results).gains
+        figures = {name: _figures(result) | gains.get(name, {}) for name, result in results.items()}
+        self.figures = pd.DataFrame(figures, dtype=float).reindex(list(_labels(self))).dropna(how="all")
         self.differences = self.figures.iloc[:, 1:].sub(self.figures.iloc[:, 0], axis=0)
         settings = [_settings(result) for result in results.values()]
         rows = {
@@ -88,6 +90,10 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return notebook_html(opening(self), ["figures", "differences", "settings"], figures_table(self))
+
+
+def _labels(comparison: Comparison) -> dict[str, str]:
+    return LABELS[_kind(comparison)] | RankedRuns(comparison.results).labels
 
 
 def _figures(result: Result) -> dict[str, Any]:
@@ -147,7 +153,7 @@ def opening(comparison: Comparison) -> Opening:
     elif not _same_system(list(results.values()), with_shocks=not keys):
         warnings.append(("Different data", "The tables that were tested are not the same."))
     changed = listed(keys, 6) if keys else "None"
-    lines = [("Settings that differ", f"{changed}.")]
+    lines = [("Settings that differ", f"{changed}."), *RankedRuns(results).lines()]
     lines += [(name, _against_first(comparison, name)) for name in list(results)[1:]]
     what = counted(len(results), "run" if kind == "run" else "stress test")
     return Opening(f"{what} compared", listed(results), lines=lines, notices=warnings)
@@ -203,15 +209,15 @@ def _against_first(comparison: Comparison, name: str) -> str:
 
 def figures_table(comparison: Comparison) -> Table:
     """Return the main figures, each with its difference from the first result's."""
-    rows = []
+    rows, labels = [], _labels(comparison)
     for key, figures in shown_figures(comparison).iterrows():
         values = [int(value) if str(key).startswith("failed") else value for value in figures.tolist()]
-        notes = ["", *(_difference(value - values[0]) for value in values[1:])]
+        notes = ["", *("" if "welfare" in str(key) else _difference(value - values[0]) for value in values[1:])]
         cells = [
             Noted(number(value, 6 if key == "output_mean" else 4), note)
             for value, note in zip(values, notes, strict=True)
         ]
-        rows.append([LABELS[_kind(comparison)][str(key)].replace("period", _period(comparison)), *cells])
+        rows.append([labels[str(key)].replace("period", _period(comparison)), *cells])
     caption = f"Below each figure is its difference from {next(iter(comparison.results))}."
     return Table("The main figures", ["Figure", *comparison.results], rows, caption)
 

@@ -1,10 +1,13 @@
 """Welfare in a sweep's tables and report."""
 
+import re
+
 import numpy as np
 import pytest
 
 import abmbank
 from abmbank.experiments.sweeps.welfare import ranks
+from abmbank.report import comparison
 from abmbank.report.sweep.summary import summarize_sweep
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -86,3 +89,26 @@ def test_a_run_values_its_shocks_as_a_sweep_does_unless_told_not_to(small):
     assert abmbank.run(small).headline["cases"]["no-shock"]["welfare_percent"] == swept < 0
     assert abmbank.run(small, set={"output.welfare": False}).manifest["welfare"] is None
     assert "welfare_percent" not in abmbank.sweep(small, set={"output.welfare": False}, seeds=1).runs
+
+
+def test_compare_ranks_runs_as_a_sweep_does_and_says_how_to_count_the_transition():
+    requirements, keys = [0.101, 0.15, 0.07], BUFFER | {"periods": 2}
+
+    def ranked(**changes):
+        runs = [abmbank.run(keys, set={"policy.requirement": x} | changes) for x in requirements]
+        compared = abmbank.compare(*runs, abmbank.run(keys, set={"output.welfare": False}), names=["A", "B", "C", "D"])
+        swept = abmbank.sweep(keys, {"policy.requirement": requirements}, set=changes, seeds=1)
+        assert compared.figures.loc["welfare_percent"].tolist()[:3] == swept.runs["welfare_percent"].tolist()
+        lines = dict(comparison.opening(compared).lines)
+        assert lines["Its method"] == dict(summarize_sweep(swept))["Its method"]
+        assert "It leaves out D." in lines["Welfare"]
+        return "".join(re.findall(r"[:;] ([A-D])", lines["Welfare"])), lines["Its method"]
+
+    # Gambling builds capital, so it looks best to one who is handed that capital.
+    order, method = ranked()
+    assert (order, "not counted. To count it, run them with --set initial.policy.requirement=0.101." in method) == (
+        "CAB",
+        True,
+    )
+    order, method = ranked(**{"initial.policy.requirement": 0.101})
+    assert (order, "is counted" in method) == ("ABC", True)

@@ -111,7 +111,7 @@ def welfare_curves(result: Result) -> Chart | None:
     ]
     chart = policy_curves(result, Grid(result).known(names))
     caption = f"Against the same seed at {point_label(result, 0)}: {MEANING}. "
-    return chart and replace(chart, name="welfare", title="Welfare", caption=caption + chart.caption)
+    return chart and replace(chart, name="welfare", title="Who gains, and how much", caption=caption + chart.caption)
 
 
 def paired_differences(result: Result) -> Chart | None:

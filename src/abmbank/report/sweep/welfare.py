@@ -8,7 +8,7 @@ import pandas as pd
 from abmbank.economies.welfare import OVERALL, column
 from abmbank.report.parts.blocks import Noted, Table, Tile
 from abmbank.report.parts.welfare import MEANING, by_type, caveats, gain
-from abmbank.report.parts.words import counted, listed, number
+from abmbank.report.parts.words import counted, number, percent
 from abmbank.results.result import Result
 
 MOST_ROWS = 200
@@ -30,10 +30,10 @@ class Ranking:
         """Return the best point's gain."""
         if not self:
             return []
-        best = self._points.iloc[0]
-        return [
-            Tile("Highest welfare", gain(best[OVERALL]), f"of consumption for ever, at {self._label(best['point'])}")
-        ]
+        best, rivals = self._points.iloc[0], self._points["welfare_near_best"].sum() - 1
+        note = f"of consumption for ever, at {self._label(best['point'])}"
+        note += f"; {counted(rivals, 'other')} may be as good" * bool(rivals)
+        return [Tile("Highest welfare", percent(best[OVERALL], "+"), note)]
 
     def lines(self) -> list[tuple[str, str]]:
         """Return who wins, and how that was measured."""
@@ -95,7 +95,8 @@ class Ranking:
         if self._result.manifest["sweep"]["seeds"] == 1:
             return " One seed cannot tell this ranking from luck."
         rivals = [self._label(point) for point in self._points.iloc[1:].query("welfare_near_best")["point"]]
-        return f" These seeds cannot tell the best from {listed((f'({x})' for x in rivals), 3)}." if rivals else ""
+        rivals[3:] = [f"{len(rivals) - 3:,} more"] * (len(rivals) > 3)
+        return f" These seeds cannot tell the best from {'; or '.join(rivals)}." if rivals else ""
 
 
 _WHY_MISSING = (
