@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from abmbank.arrays import Array, Ints
-from abmbank.compiled import kernel, rule
+from abmbank.compiled import kernel
 from abmbank.threads import over_chunks
 
-_BLOCK = 512
+_BLOCK = 256
+_ROW = (1 << 32) - 1
+"""A slot holds a row in these bits, and part of its text's hash in the others. An empty one is -1."""
 
 
 class Index:
@@ -19,7 +21,7 @@ class Index:
 
     def __init__(self, texts: pa.Array) -> None:
         self._texts = _buffers(texts)
-        self._slots = np.full(1 << (3 * len(texts)).bit_length(), -1, np.int32)
+        self._slots = np.full(1 << (3 * len(texts) // 2 + 1).bit_length(), -1, np.int64)
         self.first = np.empty(len(texts), np.int32)
         """For each text, the first row that has it."""
         _look_up(self._slots, *self._texts, *self._texts, self.first, True)
@@ -44,16 +46,6 @@ def _buffers(texts: pa.Array) -> tuple[Array, Array]:
     return ends, letters
 
 
-@rule
-def _hash(letters: Array, start: int, stop: int) -> np.uint64:
-    """FNV-1a, with its high bits folded into the low ones."""
-    value = np.uint64(0xCBF29CE484222325)
-    for place in range(start, stop):
-        value = (value ^ np.uint64(letters[np.uint64(place)])) * np.uint64(0x100000001B3)
-    value = (value ^ (value >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    return value ^ (value >> np.uint64(32))
-
-
 @kernel
 def _look_up(
     slots: Ints, known_ends: Array, known: Array, ends: Array, letters: Array, rows: Ints, adding: bool
@@ -62,29 +54,39 @@ def _look_up(
 
     The number returned means nothing. It keeps the compiler from dropping the loads that fetch memory early.
     """
-    mask, homes, fetched = np.uint64(len(slots) - 1), np.empty(_BLOCK, np.uint64), 0
+    mask, hashes, starts, fetched = len(slots) - 1, np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64), 0
     for block in range(0, len(rows), _BLOCK):
         count = min(_BLOCK, len(rows) - block)
         for k in range(count):
-            homes[k] = _hash(letters, ends[block + k], ends[block + k + 1]) & mask
+            value = np.uint64(0)
+            for place in range(np.uint64(ends[block + k]), np.uint64(ends[block + k + 1])):
+                value = (value + letters[place] + np.uint64(1)) * np.uint64(0x100000001B3)
+            value = (value ^ (value >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+            hashes[k] = (value ^ (value >> np.uint64(29))) >> np.uint64(1)
         for k in range(count):
-            rows[block + k] = slots[homes[k]]
+            fetched += slots[np.uint64(hashes[k] & mask)]
         for k in range(count if len(known) else 0):
-            fetched += known[min(known_ends[max(rows[block + k], 0)], len(known) - 1)]
+            home = hashes[k] & mask
+            while slots[home] >= 0 and (slots[home] ^ hashes[k]) > _ROW:
+                home = (home + 1) & mask
+            starts[k] = max(slots[home], 0) & _ROW
+        for k in range(count if len(known) else 0):
+            starts[k] = known_ends[np.uint64(starts[k])]
+        for k in range(count if len(known) else 0):
+            fetched += known[np.uint64(min(starts[k], len(known) - 1))]
         for k in range(count):
-            start, home = ends[block + k], homes[k]
-            length, row = ends[block + k + 1] - start, slots[home]
-            while row >= 0:
-                other = known_ends[row]
-                if known_ends[row + 1] - other == length:
-                    differing = 0
-                    for place in range(length):
-                        differing |= known[np.uint64(other + place)] ^ letters[np.uint64(start + place)]
-                    if not differing:
+            start, home = ends[block + k], hashes[k] & mask
+            length = ends[block + k + 1] - start
+            while slots[home] >= 0:
+                row = slots[home] & _ROW
+                if (slots[home] ^ hashes[k]) <= _ROW and known_ends[row + 1] - known_ends[row] == length:
+                    other, same = known_ends[row], 0
+                    while same < length and known[np.uint64(other + same)] == letters[np.uint64(start + same)]:
+                        same += 1
+                    if same == length:
                         break
-                home = (home + np.uint64(1)) & mask
-                row = slots[home]
-            if adding and row < 0:
-                slots[home] = block + k
-            rows[block + k] = slots[home]
+                home = (home + 1) & mask
+            if adding and slots[home] < 0:
+                slots[home] = hashes[k] & ~_ROW | (block + k)
+            rows[block + k] = slots[home] & _ROW if slots[home] >= 0 else -1
     return fetched
