@@ -69,17 +69,20 @@ class Settlement:
     @property
     def final_interbank_loss(self) -> Floats:
         """What each bank has lost on its loans in the end, whether or not it failed before that."""
-        return np.asarray(np.bincount(self.lender, self.amount - self.paid, len(self.assets)), np.float64)
+        rows = np.flatnonzero(self.paid != self.amount)
+        lost = np.bincount(self.lender[rows], self.amount[rows] - self.paid[rows], len(self.assets))
+        return np.asarray(lost, np.float64)
 
-    def banks(self) -> Table:
-        """Return a row per bank."""
+    def banks(self, totals: tuple[Floats, Floats] | None = None) -> Table:
+        """Return a row per bank. `totals` are each one's interbank assets and liabilities, if already summed."""
         size = len(self.assets)
+        lending, borrowing = totals or (np.bincount(rows, self.amount, size) for rows in (self.lender, self.borrower))
         table = self._identify(np.arange(size)) | {
             "assets": self.assets,
             "cash": self.cash,
             "liabilities": self.outside,
-            "interbank_assets": np.bincount(self.lender, self.amount, size),
-            "interbank_liabilities": np.bincount(self.borrower, self.amount, size),
+            "interbank_assets": lending,
+            "interbank_liabilities": borrowing,
             "equity_before": self.equity_before,
             "shock_loss": self.shock_loss,
             "fire_sale_loss": self.fire_sale_loss,
@@ -94,13 +97,12 @@ class Settlement:
 
     def loans(self) -> Table:
         """Return a row per loan."""
-        return {
-            "lender": self._name(self.lender),
-            "borrower": self._name(self.borrower),
-            "amount": self.amount,
-            "collateral": self.collateral,
-            "paid": self.paid,
-        } | ({} if self.spiral is None else {"repaid": self.spiral.repaid})
+        ends = {"lender": self._name(self.lender), "borrower": self._name(self.borrower)}
+        return ends | {"amount": self.amount, "collateral": self.collateral} | self.payments()
+
+    def payments(self) -> Table:
+        """Return the columns of `loans` that say what became of each."""
+        return {"paid": self.paid} | ({} if self.spiral is None else {"repaid": self.spiral.repaid})
 
     def defaults(self) -> Table:
         """Return a row per failed bank, by day and round: the nodes of the cascade."""

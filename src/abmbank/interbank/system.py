@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.errors import InputError
 from abmbank.interbank.clearing.engine import Books, Links
 from abmbank.interbank.spiral.positions import FIGURES, Portfolios, Positions
+from abmbank.spreadsheets.cells import Cells
 
 MAX_BANKS = 5_000_000
 MAX_LOANS = 50_000_000
@@ -35,6 +37,7 @@ class BankingSystem:
         portfolios: What the assets consist of, and what can run; None if banks do not react.
         more_tables: Which of "holdings" and "assets" were given.
         rest: What each bank lends to the rest of the world, and owes it. These are part of its cash and outside debt.
+        written: The columns in which a list names the lenders and the borrowers.
     """
 
     names: Array
@@ -49,6 +52,7 @@ class BankingSystem:
     portfolios: Portfolios | None = None
     more_tables: tuple[str, ...] = ()
     rest: tuple[Floats, Floats] | None = None
+    written: tuple[Cells, Cells] | None = None
 
     def with_loans(self, lender: Ints, borrower: Ints, amount: Floats) -> "BankingSystem":
         """Return the same banks with these unsecured loans.
@@ -68,7 +72,7 @@ class BankingSystem:
             )
             lender, borrower, amount = lender[inside], borrower[inside], amount[inside]
         books = replace(system.books, amount=amount, collateral=np.zeros(len(amount)))
-        return replace(system, links=Links(size, lender, borrower), books=books)
+        return replace(system, links=Links(size, lender, borrower), books=books, written=None)
 
     @cached_property
     def positions(self) -> Positions:
@@ -106,17 +110,31 @@ class BankingSystem:
             table |= {"interbank_assets": self.lending, "interbank_liabilities": self.borrowing}
         return pd.DataFrame(table)
 
+    @cached_property
+    def name_column(self) -> ExtensionArray:
+        """The names as pandas holds text. Picking rows of it is far quicker than converting a name for each."""
+        return pd.Series(self.names).array
+
+    @cached_property
+    def loan_table(self) -> pd.DataFrame:
+        """The loans. It shares its columns with the books and the input, so add to it with `assign`, never in place."""
+        names = self.name_column
+        if self.written is not None and isinstance(names, pd.arrays.ArrowStringArray):
+            ends = [pd.array(cells.text, dtype=names.dtype, copy=False) for cells in self.written]
+        else:
+            ends = [names[rows] for rows in (self.links.lender, self.links.borrower)]
+        amounts = {"amount": self.books.amount, "collateral": self.books.collateral}
+        return pd.DataFrame({"lender": ends[0], "borrower": ends[1]} | amounts, copy=False)
+
     def _loans(self) -> pd.DataFrame:
-        names, links = pd.Series(self.names).array, self.links
-        ends = {"lender": names[links.lender], "borrower": names[links.borrower]}
-        table = pd.DataFrame(ends | {"amount": self.books.amount, "collateral": self.books.collateral})
+        table = self.loan_table.assign()
         if self.portfolios is not None and self.portfolios.pledged is not None:
             table["asset"] = pd.Series(self.portfolios.assets.names).array[self.portfolios.pledged]
         return table
 
     def _holdings(self) -> pd.DataFrame:
         given = self._portfolios
-        bank, asset = pd.Series(self.names).array[given.holder], pd.Series(given.assets.names).array[given.asset]
+        bank, asset = self.name_column[given.holder], pd.Series(given.assets.names).array[given.asset]
         return pd.DataFrame({"bank": bank, "asset": asset, "amount": given.amount})
 
     def _assets(self) -> pd.DataFrame:

@@ -163,8 +163,10 @@ class Cells:
         if self is names:
             return self._index.first
         # Tidying takes as long as finding, and a cell that equals a tidy name needs none.
-        rows = names._index.find(self.data.cast(pa.large_string()).fill_null(""))
-        if rows.min() < 0:
+        rows = names._index.find(written := self.data.cast(pa.large_string()).fill_null(""))
+        if rows.min() >= 0:
+            vars(self)["text"] = written
+        else:
             missed = np.flatnonzero(rows < 0)
             rows[missed] = names._index.find(self.take(missed).text)
         return rows

@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import abmbank
 from abmbank.cli import main
+from abmbank.spreadsheets import cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -192,3 +193,28 @@ def test_a_very_deep_key_is_refused_at_once(command, text):
     for verb in "run", "stress":
         status, said = command(f"{verb} deep.toml")
         assert (status, "nested too deeply" in said) == (2, True)
+
+
+@pytest.mark.parametrize("names", ["text", "padded", "category", "numbers"])
+def test_long_tables_take_a_faster_way_to_the_same_result(monkeypatch, names):
+    banks, loans = abmbank.example_system()
+    for table, column in (banks, "bank"), (loans, "lender"), (loans, "borrower"):
+        if names == "numbers":
+            table[column] = table[column].map(lambda name: ord(name[0]) - 64)
+        elif table is loans and names != "text":
+            table[column] = table[column] + " " if names == "padded" else table[column].astype("category")
+    slow = abmbank.stress(banks, loans, **SHOCK)
+    monkeypatch.setattr(cells, "MANY", 0)
+    fast = abmbank.stress(banks, loans, **SHOCK)
+    assert fast.loans["lender"].tolist() == [str(name).strip() for name in loans["lender"]]
+    for name in "banks", "loans", "losses":
+        assert_frame_equal(fast.tables[name], slow.tables[name])
+
+
+def test_editing_a_result_changes_neither_the_input_nor_its_copy():
+    banks, loans = abmbank.example_system()
+    result = abmbank.stress(banks, loans)
+    result.loans.loc[0, ["lender", "amount"]] = "Other", 0.0
+    loans.loc[1, ["lender", "amount"]] = "Other", 0
+    assert (result.loans.loc[1, "lender"], loans.loc[0, "lender"]) == ("Alder", "Alder")
+    assert_frame_equal(result.tables["tested-loans"], abmbank.example_system()[1], check_dtype=False)

@@ -169,10 +169,12 @@ class _Mean:
 def _describe(
     system: BankingSystem, settlement: Settlement, stress: Stress
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    # Picking rows of pandas' own text array is far quicker than converting a name for every loan.
-    names = cast(Array, pd.Series(settlement.names).array)
-    settlement = replace(settlement, default_round=settlement.default_round.astype(np.int64), names=names)
-    banks = pd.DataFrame(settlement.banks()).assign(
+    names = cast(Array, system.name_column)
+    types = pd.Series(["bank"]).array.repeat(len(names)) if system.types is None else system.types
+    rounds = settlement.default_round.astype(np.int64)
+    settlement = replace(settlement, default_round=rounds, names=names, types=cast(Array, types))
+    sums = None if system.source == "totals" else (system.lending, system.borrowing)
+    banks = pd.DataFrame(settlement.banks(sums)).assign(
         shock=stress.total_shock, markdown=settlement.markdown, shareholder_loss=shareholder_loss(settlement)
     )
     if system.rest is not None:
@@ -183,7 +185,9 @@ def _describe(
         banks["claim_value"] = stress.revalue(system)[1]
     tables = {
         "banks.csv": banks.astype({"interbank_assets": float, "interbank_liabilities": float}),
-        "loans.csv": pd.DataFrame(settlement.loans()),
+        "loans.csv": system.loan_table.assign(
+            **{k: pd.Series(v, copy=False) for k, v in settlement.payments().items()}
+        ),
         "defaults.csv": pd.DataFrame({"period": 0, **settlement.defaults()}),
         "losses.csv": pd.DataFrame({"period": 0, **settlement.losses(survivors=stress.rule in ("debtrank", *EX_ANTE))}),
     }

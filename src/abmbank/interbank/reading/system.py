@@ -74,6 +74,7 @@ def _read_system(
         lending=lending,
         borrowing=borrowing,
         measures=read_measures(table),
+        written=None if given.table is None else (given.table["lender"], given.table["borrower"]),
     )
     _warn_of_oddities(system, table, {name: values[name] for name in spare if name in values})
     return system if more is None else more(system, table, given.table)
@@ -125,7 +126,10 @@ def _sum_by_bank(loans: Loans) -> tuple[Floats, Floats]:
     if not min(amount.min(initial=0), lender.min(initial=0), borrower.min(initial=0)) >= 0:
         sound = (lender >= 0) & (borrower >= 0) & (amount >= 0)
         lender, borrower, amount = lender[sound], borrower[sound], amount[sound]
-    return np.bincount(lender, amount, size).astype(float), np.bincount(borrower, amount, size).astype(float)
+    lending, borrowing = np.zeros(size), np.zeros(size)
+    np.add.at(lending, lender, amount)
+    np.add.at(borrowing, borrower, amount)
+    return lending, borrowing
 
 
 def read_totals(banks: Source, reading: Reading, *, rest: bool = False) -> tuple[Array, Floats, Floats]:
