@@ -26,7 +26,7 @@ def cascade(
     from abmbank.report.cascade.days import day_by_day, own_days
     from abmbank.report.cascade.text import explain, round_by_round
     from abmbank.report.page import check_tables
-    from abmbank.report.parts.notices import notes
+    from abmbank.report.parts.notices import notes, skipped_rows
     from abmbank.report.parts.words import counted, listed, money
 
     if graphml is not None:
@@ -43,7 +43,7 @@ def cascade(
     when = f" in period {period}" * (result.kind == "run")
     if result.manifest.get("network", {}).get("estimated"):
         print(f"The network is an estimate ({result.manifest['network']['source']}), not data.")
-    for note in notes(result):
+    for note in [*map(" ".join, skipped_rows(result)), *notes(result)]:
         print(textwrap.fill(note, 110), end="\n\n")
     if "days" in result.tables:
         print(*day_by_day(rows_of_period(result.days, period)), sep="\n", end="\n\n")

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from os import PathLike
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from abmbank.arguments import check_count
 from abmbank.errors import InputError
 from abmbank.experiments.stress.kinds import bank_names
 from abmbank.interbank.cascade import Cascade, cascade_graph, causes
-from abmbank.interbank.reading.loans import nearest_bank
+from abmbank.interbank.reading.names import nearest_bank
 from abmbank.report.parts.notices import notes
 from abmbank.results.result import Result, read_result
 from abmbank.spreadsheets.columns import shown
@@ -19,7 +20,8 @@ def cascade(result: Result | str | PathLike[str], period: int | None = None, ban
     """Return a cascade as a networkx graph, which `networkx.write_graphml` can export.
 
     A node is a failed bank, with its row of `defaults.csv`. An edge points from a borrower to a lender that had
-    lost on it when the lender failed, and holds the `amount`, `collateral` and `loss`.
+    lost on it when the lender failed, and holds the `amount`, `collateral` and `loss`. If the network is an estimate,
+    the graph has the attributes `estimated` and `method`.
 
     Args:
         result: A run or a stress test, or its folder.
@@ -33,10 +35,23 @@ def cascade(result: Result | str | PathLike[str], period: int | None = None, ban
     graph = cascade_graph(rows_of_period(result.defaults, period), rows_of_period(result.losses, period), banks)
     if name is not None:
         graph = causes(graph, name) if name in graph else type(graph)()
-    graph.graph["period"] = period
+    graph.graph |= {"period": period} | _caveats(result)
     if said := notes(result):
         graph.graph["notes"] = " ".join(said)
     return graph
+
+
+def _caveats(result: Result) -> dict[str, Any]:
+    """Return what a graph must say of itself once it has left its result, in values that GraphML can hold."""
+    network, options = result.manifest.get("network", {}), result.manifest.get("options", {})
+    said: dict[str, Any] = {}
+    if network.get("estimated"):
+        said = {"estimated": True, "method": network["source"]}
+        if network["source"] == "sparse":
+            said |= {"seed": options["seed"], "degree": options["degree"], "networks": network["networks"]}
+        if "rest_of_world" in network:
+            said["rest_of_world"] = network["rest_of_world"]["name"]
+    return said | ({"skipped": result.headline["skipped"]} if "skipped" in result.headline else {})
 
 
 def with_cascades(result: Result | str | PathLike[str]) -> Result:

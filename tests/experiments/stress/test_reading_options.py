@@ -1,8 +1,10 @@
 """The options about reading, the rest of the world, and what a result says of its input."""
 
 import sys
+import warnings
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,7 +43,7 @@ def folder(tmp_path, monkeypatch):
 def command(monkeypatch, capsys):
     def command(line):
         monkeypatch.setattr(sys, "argv", ["abmbank", *line.split()])
-        with pytest.raises(SystemExit) as stopped:
+        with pytest.raises(SystemExit) as stopped, warnings.catch_warnings(action="ignore"):
             main()
         return stopped.value.code, " ".join("".join(capsys.readouterr()).split())
 
@@ -218,3 +220,33 @@ def test_editing_a_result_changes_neither_the_input_nor_its_copy():
     loans.loc[1, ["lender", "amount"]] = "Other", 0
     assert (result.loans.loc[1, "lender"], loans.loc[0, "lender"]) == ("Alder", "Alder")
     assert_frame_equal(result.tables["tested-loans"], abmbank.example_system()[1], check_dtype=False)
+
+
+def test_the_summary_says_how_the_input_was_understood(command):
+    Path("banks.csv").write_text(BANKS.replace("600,12", "600,-100") + "Total,2800,15,130\nSource: accounts\n")
+    Path("loans.csv").write_text(",Ash,Beech,Cork,Date\nAsh,,,,15\nBeech,50\nCork,30,70\nDate,,,20\n")
+    flags = "--banks banks.csv --loans loans.csv --shock 0.03 --alpha 0.8 --transpose --skip-bad-rows --out a"
+    for line in flags, "a --out b":
+        status, said = command(f"stress {line} --no-report")
+        assert status == 0
+        for words in (
+            "'total_assets' is total assets, with cash and loans to banks; 'equity' is all equity",
+            "The row borrows from the column",
+            "The notes in row 7",
+            "1 bad row of banks.csv. skipped.csv lists",
+            "1 insolvent bank lacked 100 before the shock. Owners lose 86.45 of 115",
+        ):
+            assert words in said
+        assert "row lends" not in said
+    assert "Skipped 1 bad row" in command("cascade a")[1]
+    assert abmbank.cascade("a").graph == {"period": 0, "skipped": 1}
+    assert "1 bad row of banks.csv. skipped.csv lists" in abmbank.load("a")._repr_html_()
+
+
+def test_an_exported_graph_says_that_its_network_is_an_estimate(command):
+    TOTALS.to_csv("totals.csv", index=False)
+    flags = "--rest-of-world Others --reconstruct sparse --networks 2 --seed 7 --fail Elm --out a --no-report"
+    assert "Others borrows 22, and never fails" in command(f"stress --banks totals.csv {flags}")[1]
+    assert command("cascade a --bank Elm --graphml a.graphml")[0] == 0
+    expected = {"estimated": True, "method": "sparse", "seed": 7, "rest_of_world": "Others"}
+    assert expected.items() <= nx.read_graphml("a.graphml").graph.items()

@@ -1,1 +1,1 @@
-"""From checked columns to a banking system. docs/stress.md lists the columns and forms."""
+"""From checked columns to a banking system. docs/stress.md lists the columns, and docs/files.md the forms."""

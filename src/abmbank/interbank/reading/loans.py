@@ -9,7 +9,6 @@ from abmbank.errors import InputError
 from abmbank.interbank.reading.layout import named_header, words
 from abmbank.interbank.reading.matrix import NoMatrixError, read_matrix
 from abmbank.interbank.reading.names import look_up_column, mentioned
-from abmbank.interbank.reading.names import nearest_bank as nearest_bank
 from abmbank.spreadsheets.cells import Cells, figures
 from abmbank.spreadsheets.columns import Aliases, Columns, Problems, find_header, key, shown, warn
 from abmbank.spreadsheets.headers import match, under_header

@@ -19,6 +19,12 @@ def notes(result: Result) -> list[str]:
     return list(result.manifest.get("options", {}).get("notes", ()))
 
 
+def skipped_rows(result: Result) -> list[tuple[str, str]]:
+    """Return the line that counts the bad rows that were left out of the input, or no line."""
+    skipped = result.manifest.get("reading", {}).get("skipped")
+    return [("Skipped", f"{skipped['words']}. skipped.csv lists their problems.")] if skipped else []
+
+
 def notices(result: Result) -> list[tuple[str, str]]:
     """Return what a reader must know before trusting a result's figures."""
     warnings = list(dict.fromkeys(result.manifest.get("warnings", [])))
@@ -29,4 +35,4 @@ def notices(result: Result) -> list[tuple[str, str]]:
         first = f" The main figures are those of the first of {network['networks']:,}." * (network["networks"] > 1)
         text = f"It was reconstructed from each bank's totals, and is not data.{first}"
         lines.insert(0, ("The network is an estimate", text))
-    return why_incomplete(result) + lines
+    return why_incomplete(result) + skipped_rows(result) + lines

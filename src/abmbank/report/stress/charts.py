@@ -36,9 +36,10 @@ def losses(result: Result) -> Chart:
     headline, banks = result.headline, result.banks
     further = "Liquidation" if result.manifest["options"]["rule"] == "clearing" else "Further write-downs"
     sources = {"The shock": "shock_loss", "Fire sales": "markdown", further: "liquidation_cost"}
+    sources |= {"Insolvency before": "deficit_before"} if "deficit_before" in headline else {}
     amounts = np.array([headline[key] for key in (*sources.values(), *LOSSES)])
-    bar = np.arange(len(amounts))
-    parts = [amounts * (bar < 3), amounts * (bar == 3), amounts * (bar == 4)]
+    bar = np.arange(len(amounts)) - len(sources)
+    parts = [amounts * (bar < 0), amounts * (bar == 0), amounts * (bar == 1)]
     names = [*sources, *(key.label for key in _BEARERS)]
     flow = partial(drawing.ranked_bars, names=names, parts=parts, colours=(GREY, BLUE, RED))
     borne = [banks[name].to_numpy() for name in LOSSES]
@@ -54,9 +55,7 @@ def losses(result: Result) -> Chart:
         Panel("Where losses come from, and who bears them", flow, AMOUNT, height=height),
         Panel("The banks at which most is lost", largest, AMOUNT, height=height),
     ]
-    caption = (
-        "The three sources add up to what owners and outside creditors bear. Unpaid loans only move losses around."
-    )
+    caption = "The sources add up to what owners and outside creditors bear. Unpaid loans only move losses around."
     return Chart("losses", "The losses", panels, [Key("Source of losses", GREY, "area"), *_BEARERS], caption, wide=True)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abmbank.report.parts.notices import NOTE, notes
+from abmbank.report.parts.notices import NOTE, notes, skipped_rows
 from abmbank.report.parts.words import counted, dotted, listed, money, sentence_case
 from abmbank.report.stress.risk import capital_lines, draw_lines
 from abmbank.report.stress.spiral import asset_shocks, scan_lines, share, spiral_lines
@@ -21,7 +21,12 @@ _EX_ANTE = {
 def summarize_stress(result: Result) -> list[tuple[str, str]]:
     """Return (topic, sentence) pairs: what was tested, who failed, who lost, and the answer to each question."""
     headline = result.headline
-    lines = [("Network", _network(result)), ("Rule", _rule(result.manifest["options"])), ("Shock", _shock(result))]
+    lines = [
+        ("Network", _network(result)),
+        *_input(result),
+        ("Rule", _rule(result.manifest["options"])),
+        ("Shock", _shock(result)),
+    ]
     lines = [(NOTE, note) for note in notes(result)] + lines + spiral_lines(result)
     lines += [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
     if "stress" in result.banks:
@@ -63,8 +68,9 @@ def _network(result: Result) -> str:
     network, options, headline = result.manifest["network"], result.manifest["options"], result.headline
     size = f"{counted(headline['banks'], 'bank')} and {counted(headline['loans'], 'loan')}"
     estimate = f"{size}. The loans are an estimate from each bank's interbank totals, not data:"
+    turned = "Matrix" in result.manifest.get("reading", {}).get("understood", {})
     return {
-        "matrix": f"{size}, read from a matrix in which the row lends to the column.",
+        "matrix": f"{size}, read from a matrix{' in which the row lends to the column' * (not turned)}.",
         "max-entropy": f"{estimate} maximum entropy spreads them evenly, which can understate contagion.",
         "sparse": (
             f"{estimate} a sparse reconstruction matched lenders and borrowers at random, in "
@@ -72,6 +78,15 @@ def _network(result: Result) -> str:
             "Failures and losses are those of the first."
         ),
     }.get(network["source"], f"{size}.")
+
+
+def _input(result: Result) -> list[tuple[str, str]]:
+    lines = list(result.manifest.get("reading", {}).get("understood", {}).items())
+    if rest := result.manifest["network"].get("rest_of_world"):
+        deals = " and ".join(f"{verb} {money(rest[verb])}" for verb in ("lends", "borrows") if rest[verb])
+        text = f"{deals}, and never fails. Claims on it count as cash, and debts to it as outside debt."
+        lines.insert(0, ("Outside", f"{rest['name']} {text if deals else 'plays no part, since the totals agree.'}"))
+    return lines + skipped_rows(result)
 
 
 def _rule(options: dict[str, Any]) -> str:
@@ -130,7 +145,11 @@ def _losses(result: Result) -> str:
     second = "liquidation" if result.manifest["options"]["rule"] == "clearing" else "write-downs beyond it"
     sources = {"the shock": "shock_loss", "fire sales": "markdown", second: "liquidation_cost"}
     parts = ", ".join(f"{money(headline[key])} from {name}" for name, key in sources.items() if headline[key])
-    return (f"{parts}. " if parts else "") + (
+    parts += ". " * bool(parts)
+    if "deficit_before" in headline:
+        banks = counted(headline["insolvent_before"], "insolvent bank")
+        parts += f"Apart from that, {banks} lacked {money(headline['deficit_before'])} before the shock. "
+    return parts + (
         f"Owners lose {money(headline['shareholder_loss'])} of {money(headline['equity_before'])} in equity, and "
         f"outside creditors {money(headline['outside_loss'])}. Loans between banks lose {money(headline['unpaid'])}."
     )
