@@ -32,7 +32,8 @@ def run(
     force: Force = False,
 ) -> None:
     """Simulate a scenario, and save its tables and report."""
-    import_for_good(["abmbank.experiments.runs.run", *["abmbank.report.run.page"] * (not no_report)])
+    # Mesa comes first: its loggers search every module loaded, once for each import that is under way.
+    import_for_good(["mesa", "abmbank.experiments.runs.run", *["abmbank.report.run.page"] * (not no_report)])
     from abmbank.report.parts.words import counted
     from abmbank.report.run.summary import summarize_run
     from abmbank.results.folder import new_folder
