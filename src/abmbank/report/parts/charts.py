@@ -254,7 +254,7 @@ def _drawing(document: str) -> str:
     body = document[document.index(">", document.index("<svg")) + 1 :]
     body = re.sub(r"<style.*?</style>", "", body, count=1, flags=re.DOTALL)
     body = re.sub(r'<g id="[^"]*"', "<g", body)
-    body = re.sub(r'(?<= )d="[^"<>]*"(?=[^<>]*>)', lambda path: re.sub(r"(\.\d\d)\d+|\n", r"\1", path[0]), body)
+    body = re.sub(r'(?<= )d="[^"<>]*"(?=[^<>]*>)', lambda path: re.sub(r"(?<=\.\d\d)\d+|\n", "", path[0]), body)
     return re.sub(r">\n\s*<", "><", body)
 
 
