@@ -13,6 +13,7 @@ from abmbank.cli.stress import flag_of
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.economy import COMMON_SERIES
 from abmbank.economies.loading import load_scenario
+from abmbank.economies.people import Person
 from abmbank.experiments.stress.options import OPTIONS
 from abmbank.population.agents import Column, RowAgent
 from abmbank.scenario.checking import dotted_keys
@@ -104,6 +105,8 @@ def columns_page():
             *series_table(own),
             *table(("attribute or rule", "meaning", "your write"), rows),
         ]
+    lines += ["## People", "", "In every economy, with [`[people]`](people.md).", ""]
+    lines += table(("attribute", "meaning", "your write"), agent_rows(Person))
     return "\n".join(lines)
 
 

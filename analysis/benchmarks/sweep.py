@@ -1,8 +1,9 @@
 """Time 1,000 runs on one worker and on two, and compare the memory of 1,000 and 10,000 runs.
 
 Each figure is of the whole command, from its start to its saved tables, without the report. The runs are those of
-banking-crisis with Markov crises in place of its shock, so that each is one simulation. With the shock, each also
-plays its seed without it, which doubles the work. Memory is the peak of the summed resident sizes of all processes.
+banking-crisis, without its [people], and with Markov crises in place of its shock, so that each is one simulation. With
+the shock, each also plays its seed without it, which doubles the work.
+Memory is the peak of the summed resident sizes of all processes.
 """
 
 import contextlib
@@ -21,7 +22,7 @@ def measure(seeds: int, workers: int, twins: bool = False) -> tuple[float, float
     """Return the seconds and the peak MiB of a sweep with two grid points."""
     with tempfile.TemporaryDirectory() as folder:
         words = ["banking-crisis", "--set", POPULATION, "--vary", "policy.haircut=D,0.15", "--no-report"]
-        words += ["--seeds", str(seeds), "--workers", str(workers), "--out", folder]
+        words += ["--set", "people=false", "--seeds", str(seeds), "--workers", str(workers), "--out", folder]
         words += [] if twins else ["--set", "shocks=[]", "--set", MARKOV]
         started, peak = time.perf_counter(), 0
         sweep = psutil.Popen([sys.executable, "-m", "abmbank", "sweep", *words], stdout=subprocess.DEVNULL)

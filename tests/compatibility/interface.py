@@ -16,6 +16,7 @@ from abmbank.scenario.checking import dotted_keys
 PROMISED = Path(__file__).with_name("interface.txt")
 MODULES = ("abmbank", "abmbank.report.figures", *(f"abmbank.economies.{name}" for name in ECONOMIES))
 MODULES += ("abmbank.economies.custom",)
+MODULES += ("abmbank.economies.people",)
 MODULES += ("abmbank.app",) if find_spec("solara") else ()
 NAMED_IN_THE_DOCS = {
     "LiveModel": ("change", "fail", "model"),

@@ -158,3 +158,15 @@ def test_the_chart_stacks_the_channels_and_replaces_the_flat_one(tmp_path):
     assert "Who lost most" in page
     assert "Who loses, across the wealth distribution" not in page
     pd.testing.assert_frame_equal(abmbank.load(tmp_path / "run").who_loses, table)
+
+
+def test_the_noise_of_named_banks_is_measured_and_mentioned(tmp_path):
+    table = "".join(f"{upto},1,1,1,1,1\n" for upto in range(10, 101, 10))
+    (shares := tmp_path / "equal.csv").write_text(f"upto,wages,transfers,deposits,bank_equity,other_assets\n{table}")
+    pooled, scores = gains(small(shares=str(shares))), []
+    for banks in 1, 2, 3, 4:
+        named = small(shares=str(shares), banks=banks)
+        errors = pd.Series(named.headline["who_loses"]["standard_errors"])
+        scores += ((gains(named) - pooled) / errors).drop("all").tolist()
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.4
+    assert f"richest 1% could be {2 * errors['top1']:#.2g} points" in dict(who_lost(named))["Who lost most"]

@@ -63,7 +63,7 @@ class Record:
         tables["who_loses.csv"] = gains.table()
         if (last := tables.get(f"agents-person-{periods - 1}.parquet")) is not None:
             last["gain_percent"] = gains.of_persons[last["row"]] if "row" in last else gains.of_persons
-        return {"who_loses": gains.horizon(self._settings)}
+        return {"who_loses": gains.horizon(self._settings) | {"standard_errors": gains.standard_errors()}}
 
 
 def _name_banks(persons: pd.DataFrame, banks: pd.DataFrame) -> None:
@@ -148,6 +148,18 @@ class Gains:
         table = table.assign(gain_percent=holdings.by_group(self._gain) / self._yardstick, **channels)
         table[["p10", "p50", "p90", "share_losing"]] = [_members(self.of_persons[rows]) for rows in holdings.rows]
         return table
+
+    def standard_errors(self) -> dict[str, float]:
+        """Return the standard error of each group's gain that comes from which banks its members happened to draw."""
+        if not self._holdings.stakes:
+            return {}
+        of_banks, (own, unused) = np.zeros((2, len(self._gain))), np.empty((2, len(self.of_persons)))
+        for stake in self._holdings.stakes:
+            of_banks[0, stake.sources] = self._gain[stake.sources]
+        share_out(self._holdings, of_banks, (own, unused))
+        errors = [np.sqrt(len(own[rows])) * own[rows].std() for rows in self._holdings.rows] / self._yardstick
+        # Everybody's gain is the same whatever they draw.
+        return {group: float(error) for group, error in zip(GROUPS[:-1], errors, strict=False) if np.isfinite(error)}
 
     def horizon(self, settings: Scenario) -> dict[str, Any]:
         """Say whether the run ends too soon to tell, and why."""

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from abmbank.report.parts.blocks import Table
-from abmbank.report.parts.words import MISSING, counted, percent, sentence_case
+from abmbank.report.parts.words import MISSING, counted, number, percent, sentence_case
 from abmbank.results.result import Result
 
 CHANNELS = {
@@ -16,19 +16,21 @@ CHANNELS = {
 }
 """The columns of `who_loses.csv` that sum to the gain, as readers see them."""
 _GROUPS = {"1": "the poorest tenth", "10": "the richest tenth", "top1": "the richest 1%", "all": "all people"}
-_ORDINALS = ("second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
+_GROUPS |= {
+    str(tenth): f"the {rank}-{end} tenth"
+    for place, rank in enumerate(("second", "third", "fourth", "fifth"), 2)
+    for tenth, end in ((place, "poorest"), (11 - place, "richest"))
+}
 _NOTHING = 1e-6
 _ALIKE = 0.01
 """Groups whose gains lie within this share of the largest are not ranked."""
+_NOISY = 0.1
+"""A margin of error is mentioned if it is more than this share of the widest gap between groups."""
 
 
 def groups(result: Result) -> pd.DataFrame:
     """Return `who_loses`, by group."""
     return result.who_loses.set_index("group")
-
-
-def _name(group: str) -> str:
-    return _GROUPS.get(group) or f"the {_ORDINALS[int(group) - 2]} tenth from the bottom"
 
 
 def _change(gain: float) -> str:
@@ -49,12 +51,12 @@ def who_lost(result: Result) -> list[tuple[str, str]]:
     else:
         most = "the most" if gains[worst] < 0 else "the least"
         text = (
-            f"{sentence_case(_name(worst))} {_change(gains[worst])} {unit}, {most} of any group"
-            f"{_through(table, worst)}. {sentence_case(_name(best))} fared best, and {_change(gains[best])}; "
+            f"{sentence_case(_GROUPS[worst])} {_change(gains[worst])} {unit}, {most} of any group"
+            f"{_through(table, worst)}. {sentence_case(_GROUPS[best])} fared best, and {_change(gains[best])}; "
             f"all people together {_change(table['gain_percent']['all'])}."
         )
     caution = too_soon(result)
-    return [("Who lost most", text)] + [("Too soon to tell", caution)] * bool(caution)
+    return [("Who lost most", f"{text} {noise(result)}".strip())] + [("Too soon to tell", caution)] * bool(caution)
 
 
 def _through(table: pd.DataFrame, group: str) -> str:
@@ -62,6 +64,20 @@ def _through(table: pd.DataFrame, group: str) -> str:
     parts = {name: float(table[name][group]) for name in CHANNELS}
     main = (max if table["gain_percent"][group] > 0 else min)(parts, key=parts.__getitem__)
     return f", above all through {CHANNELS[main]} ({percent(parts[main], '+')})"
+
+
+def noise(result: Result) -> str:
+    """Give the widest margin of error from people's draws of their banks, or return "" if it is narrow."""
+    errors = result.headline["who_loses"].get("standard_errors")
+    if not errors:
+        return ""
+    group, gains = max(errors, key=errors.__getitem__), result.who_loses["gain_percent"]
+    if (margin := 2 * errors[group]) <= _NOISY * (gains.max() - gains.min()):
+        return ""
+    return (
+        f"The figure for {_GROUPS[group]} could be {number(margin, 2)} points higher or lower had its members drawn "
+        "other banks. Raise people.count to narrow that."
+    )
 
 
 def too_soon(result: Result) -> str:
