@@ -42,7 +42,7 @@ def played(model, periods):
     ids=["haircut", "shortfall", "buffer", "intermediary"],
 )
 def test_a_changed_run_is_the_run_of_its_download(keys, key, sent):
-    live = played(app.LiveModel(keys, periods=4), 2)
+    live = played(app.LiveModel(keys, periods=4, people={"count": 1_000}), 2)
     live.change(terms.read_change(live.model.settings, key, sent))
     live.fail(30)
     assert live.model.settlement.default_round[30] == 0
@@ -51,8 +51,18 @@ def test_a_changed_run_is_the_run_of_its_download(keys, key, sent):
     downloaded = tomllib.loads(terms.scenario_text(live.model.settings))
     table, name = key.split(".")
     assert str(downloaded[table][name]) == str(sent)
-    expected = abmbank.run(downloaded).aggregates
-    pd.testing.assert_frame_equal(live.datacollector.get_model_vars_dataframe(), expected, check_exact=True)
+    expected = abmbank.run(downloaded)
+    pd.testing.assert_frame_equal(live.datacollector.get_model_vars_dataframe(), expected.aggregates, check_exact=True)
+    pd.testing.assert_frame_equal(live._run.who_loses, expected.who_loses, check_exact=True)
+
+
+def test_who_loses_so_far_is_who_loses_in_a_run_that_ends_there():
+    keys = {"population": SMALL, "people": {"count": 1_000}}
+    live = played(app.LiveModel("banking-crisis", **keys), 10)
+    assert live._run.who_loses is None
+    played(live, 3).change({"people.tax": "head"})
+    expected = abmbank.run("banking-crisis", set=keys | {"periods": 13, "people.tax": "head"})
+    pd.testing.assert_frame_equal(live._run.who_loses, expected.who_loses, check_exact=True)
 
 
 @pytest.mark.parametrize("name", abmbank.scenarios())
@@ -118,7 +128,7 @@ def test_the_panels_work_in_a_users_own_dashboard(kind):
     from mesa.visualization import SolaraViz
 
     keys = {"scenario": "banking-crisis", "population": SMALL}
-    components = [app.Status, app.Aggregates, app.Network, app.Controls]
+    components = [app.Status, app.Aggregates, app.Network, app.WhoLoses, app.Controls]
     page = SolaraViz(kind(**keys), components=components, model_params=keys)
     _, screen = solara.render(solara.AppLayout(children=[page]), handle_error=False)
     for label in "Step", "Step", "Reset", "Step":

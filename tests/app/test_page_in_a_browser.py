@@ -103,7 +103,7 @@ def test_step_slide_reset_fail_download_and_play(page, tmp_path):
     see(page, "Before the first quarter")
     page.click("circle[data-row='0']")
     failure = {"start": 0, "fail": {"banks": [0]}}
-    failed = abmbank.run("banking-crisis", set=KEYS | {"policy.haircut": 0.25, "shocks.1": failure})
+    failed = abmbank.run("banking-crisis", set=KEYS | {"policy.haircut": 0.25, "shocks.1": failure, "people": True})
     assert tight.aggregates["output"][0] - failed.aggregates["output"][0] > 1e-3
     see_output(page, failed, 0)
     coloured = page.eval_on_selector_all("circle:not([data-round='-1'])", "all => all.map(one => +one.dataset.row)")
@@ -116,7 +116,8 @@ def test_step_slide_reset_fail_download_and_play(page, tmp_path):
 
     press(page, "\N{BLACK RIGHT-POINTING TRIANGLE}")
     see_output(page, failed, 12)
-    assert page.locator(".abm-charts canvas").count() == 6
+    see(page, f"All people: {failed.who_loses['gain_percent'].iloc[-1]:+.2f}%", ".abm-losers")
+    assert page.locator("canvas").count() == 7
 
 
 def test_a_bad_value_and_a_failed_solve_are_messages(page):

@@ -7,7 +7,8 @@ require_extra()
 from abmbank.app.aggregates import Aggregates  # noqa: E402
 from abmbank.app.controls import Controls  # noqa: E402
 from abmbank.app.live import LiveModel  # noqa: E402
+from abmbank.app.losers import WhoLoses  # noqa: E402
 from abmbank.app.network import Network  # noqa: E402
 from abmbank.app.status import Status  # noqa: E402
 
-__all__ = ["Aggregates", "Controls", "LiveModel", "Network", "Status"]
+__all__ = ["Aggregates", "Controls", "LiveModel", "Network", "Status", "WhoLoses"]

@@ -1,18 +1,16 @@
 """The model behind the page. What it shows is always the start of a run of its scenario."""
 
 import threading
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import mesa
 
-from abmbank.economies import get_economy
+from abmbank.app.playing import Playing
 from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.model import EconomyModel
-from abmbank.errors import InputError, ModelWarning, SolveError
+from abmbank.errors import InputError
 from abmbank.population import mesa_scenarios
 from abmbank.population.model import AgentClasses
 from abmbank.scenario.schema import Scenario
@@ -28,36 +26,6 @@ class Draft:
     settings: Scenario
     revivals: int = 0
     """How often a change has let a run go on that had ended."""
-
-
-class _Run:
-    """One scenario being played, with the warnings that it gave, and the error that stopped it."""
-
-    def __init__(self, settings: Scenario, agents: AgentClasses | None) -> None:
-        self.cautions: list[str] = []
-        self.error: str | None = None
-        with self._noting():
-            self.model: EconomyModel[Any] = get_economy(settings.economy).model(settings, agents=agents)
-
-    @property
-    def running(self) -> bool:
-        return self.error is None and self.model.running
-
-    def step(self) -> None:
-        try:
-            with self._noting():
-                self.model.step()
-        except (InputError, SolveError) as error:
-            self.error = str(error)
-
-    @contextmanager
-    def _noting(self) -> Iterator[None]:
-        with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
-            try:
-                yield
-            finally:
-                noted = [str(item.message) for item in caught if item.category is ModelWarning]
-                self.cautions = list(dict.fromkeys(self.cautions + noted))
 
 
 class LiveModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic from Mesa 3.4 on
@@ -77,7 +45,7 @@ class LiveModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic 
         self._classes = agents
         mesa_scenarios.keep(self, None, self._draft.settings.seed)
         with WORKING:
-            self._run = _Run(self._draft.settings, agents)
+            self._run = Playing(self._draft.settings, agents)
 
     @property
     def model(self) -> EconomyModel[Any]:
@@ -92,6 +60,7 @@ class LiveModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic 
     def step(self) -> None:
         """Play one period."""
         self._run.step()
+        self._run.take_stock()
         self.running = self._run.running
 
     def _wrapped_step(self, *args: Any, **kwargs: Any) -> None:
@@ -108,9 +77,10 @@ class LiveModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic 
             SolveError: Likewise, if the new scenario cannot start.
         """
         with WORKING:
-            run = _Run(load_scenario(self.model.settings, keys), self._classes)
+            run = Playing(load_scenario(self.model.settings, keys), self._classes)
             while run.running and run.model.period < self.model.period:
                 run.step()
+            run.take_stock()
             self._draft.revivals += run.running and not self.running
             self._run, self._draft.settings, self.running = run, run.model.settings, run.running
 

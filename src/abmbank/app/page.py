@@ -11,9 +11,11 @@ from abmbank.app.acting import act, requests_of
 from abmbank.app.aggregates import Aggregates
 from abmbank.app.controls import Controls, Inputs
 from abmbank.app.live import Draft, LiveModel
+from abmbank.app.losers import WhoLoses
 from abmbank.app.network import Network
 from abmbank.app.status import BUSY, Status
 from abmbank.app.style import caption, panel
+from abmbank.economies import get_economy
 from abmbank.economies.loading import load_scenario
 from abmbank.errors import InputError
 from abmbank.scenario.files import bundled, scenarios
@@ -34,7 +36,10 @@ class _Visit:
     def open(self, name: Any) -> None:
         if name not in (*OFFERED, *bundled()):
             raise InputError("That scenario is not in the menu.")
-        model = LiveModel(Draft(OFFERED.get(name) or load_scenario(bundled()[name])))
+        settings = OFFERED.get(name) or load_scenario(bundled()[name])
+        if settings.people is None and get_economy(settings.economy).model.has_income_streams():
+            settings = load_scenario(settings, {"people": True})
+        model = LiveModel(Draft(settings))
         if self.shown is not None:
             self.shown.value.running = False  # Mesa's play button would go on stepping it.
         self.name, self.shown, self.opened = name, solara.reactive(model), self.opened + 1
@@ -85,7 +90,9 @@ def _dashboard(shown: solara.Reactive[LiveModel]) -> None:
     Status(model)
     # SolaraViz gives each of its own components a box of one fixed size, which these would not fit.
     with solara.Div(classes=["abm-columns"]):
-        Network(model)
+        with solara.Div():
+            Network(model)
+            WhoLoses(model)
         Aggregates(model)
 
 

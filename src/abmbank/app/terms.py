@@ -11,6 +11,7 @@ from abmbank.economies.loading import load_scenario
 from abmbank.errors import InputError
 from abmbank.interbank.topologies import TOPOLOGIES
 from abmbank.scenario.checking import dotted_keys
+from abmbank.scenario.files import named_files
 from abmbank.scenario.overrides import parse_value
 from abmbank.scenario.schema import Scenario
 
@@ -37,6 +38,8 @@ TERMS = (
     Term("interbank.books", "Lenders' books"),
     Term("interbank.borrowers", "Borrowers per lender", (1, 50, 1)),
     Term("interbank.correlation", "Their correlation", (0, 1, 0.05)),
+    Term("people.insured", "Limit of deposit insurance", (0, 10, 0.1)),
+    Term("people.tax", "Tax that pays for failures"),
     Term("population.banks", "Banks"),
     Term("periods", "Periods"),
     Term("seed", "Seed"),
@@ -91,8 +94,8 @@ def scenario_text(settings: Scenario) -> str:
     keys = start | _changed(settings.model_dump(), load_scenario(start).model_dump())
     if settings.shocks:
         keys["shocks"] = [shock.model_dump(exclude_defaults=True) for shock in settings.shocks]
-    for key in keys["interbank"].keys() & {"topology", "banks"} if settings.interbank.from_file else ():
-        keys["interbank"][key] = str(Path(keys["interbank"][key]).resolve())
+    for (table, key), name in named_files(keys).items():
+        keys[table][key] = str(Path(name).resolve())
     return f"# Made on abmbank's live page. To run it: abmbank run THIS_FILE\n\n{tomlkit.dumps(keys)}"
 
 
