@@ -26,12 +26,17 @@ def alone(seed, **keys):
     return model.aggregates["output"]
 
 
-def watched(period=-1, at_the_start=False, **reporters):
+def watched(period=-1, at_the_start=False, twice=False, **reporters):
     class Watched(HaircutModel):
         def __init__(self):
             super().__init__(periods=3, population=SMALL)
             self.datacollector = mesa.DataCollector(**reporters)
             if at_the_start:
+                self.datacollector.collect(self)
+
+        def step(self):
+            super().step()
+            if twice:
                 self.datacollector.collect(self)
 
     def build(rng=None):
@@ -79,6 +84,15 @@ def test_a_rows_agents_and_model_are_of_one_period(every, periods):
         agent_reporters={"of_agent": lambda agent: agent.model.aggregates["period"]},
     )
     assert [(row["of_model"], row["of_agent"]) for row in rows] == [(p, p) for p in periods for _ in range(74)]
+
+
+def test_a_second_collection_in_each_step_mixes_up_no_periods():
+    reporters = {"model_reporters": {"of_model": "period"}, "agent_reporters": {"of_agent": lambda a: a.model.period}}
+    assert {(row["of_model"], row["of_agent"]) for row in watched(1, twice=True, **reporters)} == {
+        (1, 1),
+        (2, 2),
+        (3, 3),
+    }
 
 
 def test_a_collection_before_the_first_step_does_not_hide_the_last():

@@ -9,11 +9,11 @@ from mesa.visualization.utils import update_counter
 
 from abmbank.app.live import LiveModel
 from abmbank.app.style import caption, chart, panel
-from abmbank.report.parts.charts import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from abmbank.report.parts.charts import GREY
 from abmbank.report.parts.words import percent, sentence_case
 from abmbank.report.run.people import CHANNELS
+from abmbank.report.run.people_charts import CHANNEL_COLOURS
 
-_COLOURS = dict(zip(CHANNELS, (BLUE, SKY, ORANGE, GREEN, RED, PINK), strict=True))
 _GROUPS = {"top1": "Top 1%", "all": "All"}
 
 
@@ -27,7 +27,7 @@ def WhoLoses(model: object) -> None:
             caption(_why_not(model))
         return
     channels = [name for name in CHANNELS if table[name].abs().max() > 1e-6]
-    legend = [(sentence_case(CHANNELS[name]), _COLOURS[name]) for name in channels]
+    legend = [(sentence_case(CHANNELS[name]), CHANNEL_COLOURS[name]) for name in channels]
     with panel("losers", "Who loses", [*legend, ("Total \N{BLACK DIAMOND}", GREY)]):
         gains = table.set_index("group")["gain_percent"]
         solara.Text("Gain so far, in percent of a year's consumption", classes=["abm-label"])
@@ -36,7 +36,7 @@ def WhoLoses(model: object) -> None:
         total = _series("Total", GREY, table["gain_percent"]) | {"type": "scatter", "symbol": "diamond", "stack": None}
         total["itemStyle"] = {"opacity": 1, "borderColor": "white"}
         groups = [_GROUPS.get(group, group) for group in table["group"]]
-        axis = {"type": "category", "data": groups, "name": "Tenth, from poorest to richest"}
+        axis: dict[str, Any] = {"type": "category", "data": groups, "name": "Tenth, from poorest to richest"}
         axis |= {"axisLabel": {"color": GREY, "interval": 0, "fontSize": 11}, "axisTick": {"show": False}}
         chart(axis, {"type": "value"}, [*series, total], 210)
         caption(

@@ -51,8 +51,8 @@ class Playing:
         except (InputError, SolveError) as error:
             self.error = str(error)
             return
-        if self._worth is not None:
-            self._worth.record(self.model.period - 1)
+        if self._worth is not None and self.model.society is not None:
+            self._worth.record(self.model.society, self.model.period - 1)
         if self.calm is not None and self.calm.running:
             self.calm.step()
 

@@ -19,7 +19,7 @@ from abmbank.economies.people.society import DISTRIBUTED, Society
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.interbank.network import Network
 from abmbank.interbank.settlement import Settlement
-from abmbank.population import collecting, mesa_scenarios
+from abmbank.population import mesa_scenarios
 from abmbank.population.model import AgentClasses, ColumnModel
 from abmbank.population.seeds import batch_iteration, whole_seed
 from abmbank.scenario.overrides import with_seed
@@ -196,7 +196,7 @@ class EconomyModel(ColumnModel, Generic[S]):
         if missing := self._rows_taken_out():
             self.warn_once("taken out", f"{missing} agents were taken out of model.agents, but their rows play on.")
         self._play()
-        collecting.collect(self)
+        self.datacollector.collect(self)
 
     def _wrapped_step(self, *args: Any, **kwargs: Any) -> None:
         """Mesa counts a step here before it is played, so refuse first."""

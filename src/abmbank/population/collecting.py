@@ -9,9 +9,12 @@ from mesa import batchrunner
 
 
 def adopt(collector: Any) -> None:
-    """Let a collector's reporters for a class cover its subclasses, which Mesa leaves out without a word."""
+    """Make a collector note when it collects, and let its reporters for a class cover the subclasses too."""
     if isinstance(collector, mesa.DataCollector):
-        vars(collector)["_record_agenttype"] = partial(_record_family, collector)
+        vars(collector).setdefault("_places", {})
+        vars(collector).update(
+            collect=partial(_collect, collector), _record_agenttype=partial(_record_family, collector)
+        )
 
 
 def _record_family(collector: Any, model: Any, kind: type) -> Any:
@@ -29,10 +32,10 @@ def _record_family(collector: Any, model: Any, kind: type) -> Any:
     return type(collector)._record_agenttype(collector, model, kind)
 
 
-def collect(model: Any) -> None:
-    """Collect the model's data for the step just played."""
-    collector = model.datacollector
-    collector.collect(model)
+def _collect(collector: Any, model: Any) -> None:
+    """Collect, and note where the step's values stand: users also collect before the first step, or twice in one."""
+    type(collector).collect(collector, model)
+    collector._places[model.steps] = len(next(iter(collector.model_vars.values()), ())) - 1
     # From 3.5 on, batch_run returns only the steps in this list, to which Mesa adds only for model reporters.
     steps = getattr(collector, "_collection_steps", None)
     if steps is not None and not collector.model_reporters and model.time not in steps[-1:]:
@@ -50,22 +53,21 @@ def mend_batch_rows(ours: type[Any]) -> None:
     theirs = batchrunner._collect_data
 
     def rows(model: Any, step: int) -> Any:
-        if not isinstance(model, ours):
-            return theirs(model, step)
-        # Counted from the end, because many users also collect before the first step.
-        return _batch_rows(model.datacollector, step - model.steps)
+        mendable = isinstance(model, ours) and hasattr(model.datacollector, "_places")
+        return _batch_rows(model.datacollector, step + 1) if mendable else theirs(model, step)
 
     batchrunner._collect_data = rows
 
 
-def _batch_rows(collector: Any, index: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Return the model's values and the agents' rows of the collection with this index."""
-    tables = []
-    if collector.agent_reporters:
-        tables.append((collector.agent_reporters, list(collector._agent_records.values())[index]))
-    for kind, reporters in collector.agenttype_reporters.items():
-        tables.append((reporters, list(collector._agenttype_records.values())[index][kind]))
+def _batch_rows(collector: Any, steps: int) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Return the model's values and the agents' rows, as last collected when so many steps had been taken."""
+    while steps and steps not in collector._places:
+        steps -= 1
+    tables = [(collector.agent_reporters, collector._agent_records.get(steps, ()))]
+    for kind, records in collector._agenttype_records.get(steps, {}).items():
+        tables.append((collector.agenttype_reporters[kind], records))
     agents = [
         dict(zip(("AgentID", *names), record[1:], strict=True)) for names, records in tables for record in records
     ]
-    return {name: values[index] for name, values in collector.model_vars.items()}, agents
+    place = collector._places.get(steps)
+    return {name: None if place is None else values[place] for name, values in collector.model_vars.items()}, agents

@@ -12,7 +12,7 @@ from abmbank.report.parts.words import sentence_case
 from abmbank.report.run.people import CHANNELS, groups, noise, too_soon
 from abmbank.results.result import Result
 
-_COLOURS = dict(zip(CHANNELS, (BLUE, SKY, ORANGE, GREEN, RED, PINK), strict=True))
+CHANNEL_COLOURS = dict(zip(CHANNELS, (BLUE, SKY, ORANGE, GREEN, RED, PINK), strict=True))
 _PLACES = {str(tenth): float(tenth) for tenth in range(1, 11)} | {"top1": 11.7, "all": 13.2}
 _TOTAL = Key("Total for the group", INK, "dot", "D")
 _MEMBERS = Key("Middle 80% of its members", PALE, "area")
@@ -30,7 +30,7 @@ def who_loses(result: Result) -> Chart | None:
         Panel("Through which channels", partial(_stack, table=table, channels=shown), *labels, height=1.25),
         Panel("Within each group", partial(_members, table=table), *labels, height=1.25),
     ]
-    keys = [Key(sentence_case(CHANNELS[name]), _COLOURS[name], "area") for name in shown]
+    keys = [Key(sentence_case(CHANNELS[name]), CHANNEL_COLOURS[name], "area") for name in shown]
     caption = (
         "What the shocks are worth to people as a one-off sum, against the same seed without them. People are ranked "
         f"by wealth as in the table of shares, and the top 1% is also part of the last tenth. {too_soon(result)} "
@@ -45,7 +45,7 @@ def _stack(axes: Axes, table: pd.DataFrame, channels: list[str]) -> None:
     above, below = np.zeros((2, len(table)))
     for name in channels:
         values = table[name].fillna(0).to_numpy()
-        axes.bar(list(_PLACES.values()), values, 0.75, np.where(values > 0, above, below), color=_COLOURS[name])
+        axes.bar(list(_PLACES.values()), values, 0.75, np.where(values > 0, above, below), color=CHANNEL_COLOURS[name])
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
     _finish(axes, table)
 
