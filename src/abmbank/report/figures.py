@@ -51,6 +51,7 @@ __all__ = [
     "spiral",
     "stressed_losses",
     "tail_risk",
+    "welfare",
     "what_if",
     "who_loses",
 ]
@@ -175,6 +176,11 @@ def paired_differences(sweep: _Source) -> Figure:
     return _drawn(
         sweep_charts.paired_differences(_sweep(sweep)), f"{_VARIED}, in one economy, with finished runs at the first"
     )
+
+
+def welfare(sweep: _Source) -> Figure:
+    """Draw the gain in welfare over the first grid point: in all, by type, and for some groups of people."""
+    return _drawn(sweep_charts.welfare_curves(_sweep(sweep)), "a sweep with welfare at two grid points or more")
 
 
 def tail_risk(sweep: _Source) -> Figure:

@@ -7,7 +7,7 @@ import pytest
 
 import abmbank
 from abmbank.experiments.sweeps.welfare import ranks
-from abmbank.report import comparison
+from abmbank.report import comparison, figures
 from abmbank.report.sweep.summary import summarize_sweep
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -28,6 +28,8 @@ def test_each_seed_is_measured_against_itself_at_point_0_and_the_report_ranks_by
     assert summary["welfare_rank"].tolist() == [3, 1, 2]
     assert "highest at policy.haircut = 0.17" in lines["Welfare"]
     assert "from one to another is counted" in lines["Its method"]
+    drawn = figures.welfare(result).axes[0].lines[0].get_ydata()
+    assert list(drawn) == summary.sort_values("policy.haircut")["welfare_percent"].tolist()
     page = (tmp_path / "report.html").read_text("utf-8").partition("Ranked by welfare")[2].partition("<table")[2]
     assert page.index("haircut = 0.17") < page.index("haircut = 0.3") < page.index("haircut = 0.55")
 
