@@ -21,6 +21,7 @@ KEYS = {
     },
     "shortfall": {"population": {"banks": 40, "households": 5}, "horizon": 40},
     "buffer": {"population": {"banks": 500, "households": 5, "bank_sigma": 0}, "policy": {"requirement": 0.09}},
+    "intermediary": {"population": {"banks": 1_000, "firms": 3_000, "households": 5}, "resolution": "coarse"},
 }
 
 # A rule that departs from the paper's, given what that would answer; and the aggregates that must rise and fall.
@@ -48,7 +49,21 @@ CASES = {
         "Bank.choose_capital_ratio": (lambda usual: 0.3, "", "deposits deposit_rate risky_share default_rate"),
         "Regulator.discretion": (lambda usual: 0.05, "requirement", "deposits default_rate"),
     },
+    "intermediary": {
+        "Firm.realize_productivity": (lambda usual: 0.97 * usual, "firm_default_rate", "output"),
+        "Firm.defaults": (lambda usual: False, "", "firm_default_rate deadweight_loss"),
+        "Firm.choose_leverage": (lambda usual: 0.95 * usual, "", "firm_leverage firm_default_rate credit"),
+        "Bank.realize_profit": (lambda usual: 3 * usual, "default_rate public_cost", ""),
+        "Bank.walks_away": (lambda usual: False, "", "default_rate public_cost"),
+        "Bank.raise_equity": (lambda usual: usual + 2e-6, "bank_net_worth", "credit_spread"),
+        "Bank.choose_capital_ratio": (
+            lambda usual: usual + 0.02,
+            "bank_capital_ratio credit_spread",
+            "credit deposits",
+        ),
+    },
 }
+IN_A_CRISIS = {"Bank.walks_away": {"shocks": [{"start": 1, "impulse": {"state": "financial-recession"}}]}}
 EVERY_RULE = [(economy, rule) for economy, rules in CASES.items() for rule in rules]
 
 
@@ -91,8 +106,12 @@ def test_every_rule_has_a_case_here_and_a_place_in_the_manuals_table(economy):
 @pytest.mark.parametrize(("economy", "rule"), EVERY_RULE)
 def test_an_override_moves_the_aggregates_as_economics_says_and_keeps_the_books(economy, rule):
     change, rising, falling = CASES[economy][rule]
-    rows = played(economy, overriding(economy, rule, change))
-    moved = (rows.select_dtypes("number") - plain(economy).select_dtypes("number"))[1:].mean()
+    keys = IN_A_CRISIS.get(rule, {})
+    rows, usual = (
+        played(economy, overriding(economy, rule, change), **keys),
+        played(economy, **keys) if keys else plain(economy),
+    )
+    moved = (rows.select_dtypes("number") - usual.select_dtypes("number"))[1:].mean()
     assert [name for name in rising.split() if not moved[name] > 1e-6] == []
     assert [name for name in falling.split() if not moved[name] < -1e-6] == []
     assert rows["books_residual"].max() < 1e-9

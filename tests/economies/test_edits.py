@@ -20,6 +20,7 @@ SMALL = {
     "haircut": {"population": {"households": 30, "investors": 9, "workers": 12, "banks": 8, "bond_firms": 3}},
     "shortfall": {"population": {"banks": 20, "households": 5}, "horizon": 40},
     "buffer": {"population": {"banks": 400, "households": 5}},
+    "intermediary": {"population": {"banks": 200, "firms": 2_000, "households": 20}, "resolution": "coarse"},
 }
 
 

@@ -5,24 +5,28 @@ solved again until its prices fail just the banks whose failure gives those pric
 those of the continuum throughout.
 """
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from abmbank.arrays import Floats
 from abmbank.economies.economy import Row
-from abmbank.economies.intermediary import firms, income, rules
+from abmbank.economies.intermediary import chain, firms, income, rules
 from abmbank.economies.intermediary.agents import Bank, Borrower, Firm, Government, Saver
+from abmbank.economies.intermediary.borrowing import ask_leverage, extra_debt
 from abmbank.economies.intermediary.conditions import Conditions, conditions, solution_for, starting_year
+from abmbank.economies.intermediary.lending import Lending, Sheets
 from abmbank.economies.intermediary.reference import aggregates, household_incomes, safe_cost, saver_spending
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
 from abmbank.economies.intermediary.settling import Banking, Close
+from abmbank.economies.intermediary.studies import UNSETTLED
 from abmbank.economies.intermediary.warning import warnings_of
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.economies.market import InterbankMarket
 from abmbank.economies.model import EconomyModel
 from abmbank.economies.people.income import Start
-from abmbank.errors import InputError
+from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
 from abmbank.population.sizes import column_total, lognormal_sizes
 
@@ -43,6 +47,7 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         "saver": ("consumption",),
     }
     people: ClassVar = {"borrower": "wealth", "saver": "wealth"}
+    lends_ahead = True
 
     def populate(self) -> None:
         """Share out the portfolios of the year before the first."""
@@ -64,19 +69,22 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self.government = add("government", Government, 1)[0]
         self.government.debt = last.next_government_debt
         self._market = InterbankMarket(settings.interbank, self.layout)
-        self._lend(last)
+        self._lend(last, Sheets(*[self.banks.shares("size")] * 2))
         self._save(last, self.borrowers.shares("share"), self.savers.shares("share"))
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play a year: hire, produce, settle the banks, and then trade, lend and consume."""
         last = self._add_up_portfolios()
         planned = self._hire(last)
-        produced = self._produce(planned)
+        extra = extra_debt(self.firms, last)
+        produced = self._produce(planned, extra)
         banking = self._draw_profits(last, produced)
-        close = self._settle_banks(banking, planned)
-        self._reinvest(close.year, planned)
-        self._pay_dividends(close)
-        self._lend(close.year)
+        banking, close = self._clear_markets(banking, planned, extra)
+        self._record_failures(close)
+        firms.reinvest(self.firms, self._constants, close.year, planned.output, extra, banking.borrowing)
+        sheets = banking.lending.sheets(close.year, close.kept, close.failed)
+        self._pay_dividends(close, sheets)
+        self._lend(close.year, sheets)
         self._govern(close.year)
         self._consume(close.year)
         row, settlement = self._report(banking, close), close.settled.settlement
@@ -86,6 +94,11 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
 
     def _income_at_start(self) -> Start:
         return income.start(self, self._last)
+
+    def balance_sheets(self) -> tuple[Floats, Floats, Floats]:
+        """Return the banks' loans, other assets and equity. As in the requirement, deposits count at the safe price."""
+        loans = self._last.bond_price * self.banks.columns["bonds"]
+        return loans, np.zeros(len(loans)), loans - self._last.safe_price * self.banks.columns["deposits"]
 
     def _add_up_portfolios(self) -> Year:
         """Return last year, with the portfolios that the agents now hold."""
@@ -105,24 +118,37 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self.conditions = self._schedule[self.period]
         return self.conditions.year_after(last)
 
-    def _produce(self, planned: Year) -> Draws:
+    def _produce(self, planned: Year, extra: Floats | None) -> Draws:
         scores = self.streams.normals("productivity", self.period, len(self.firms))
-        return firms.produce(self.firms, scores, self.conditions.dispersion, planned)
+        return firms.produce(self.firms, self._constants, scores, self.conditions.dispersion, planned, extra)
 
     def _draw_profits(self, last: Year, produced: Draws) -> Banking:
-        banks, shares = self.banks, self._bank_shares
+        banks, shares = self.banks, self._sheets.shares
         forced = self.forced_failures(shares)
         scores = self.streams.normals("profit", self.period, len(banks))
         shocks = rules.profit_shock(self._constants, scores)
         banks.consult("realize_profit", shocks, scores)
         shocks = np.where(forced, 0.0, shares * shocks)
         banks.store(profit_shock=shocks)
-        books = shares, banks["bonds"].copy(), banks["deposits"].copy(), shocks, forced
+        lending = Lending(self._constants, banks.shares("size"), self._sheets, self.settings.population.pooling)
+        books = lending, banks["bonds"].copy(), banks["deposits"].copy(), shocks, forced, banks.overriding("walks_away")
         return Banking(self.conditions, last, produced, self._market, self.settings.interbank.outflow, *books)
 
-    def _settle_banks(self, banking: Banking, planned: Year) -> Close:
-        """Find the year's prices, and the banks that fail at them."""
-        close = banking.clear(self.conditions.feared(planned))
+    def _clear_markets(self, banking: Banking, planned: Year, extra: Floats | None) -> tuple[Banking, Close]:
+        """Find the year's prices and the banks that fail at them; and again, if some agents then choose otherwise."""
+        given = self.conditions
+        close = banking.clear(given.feared(planned))
+        requirement = float(given.solution.economy.states[given.state, chain.REQUIREMENT])
+        lending = banking.lending.asking(self.banks, close.year, close.kept, close.failed, requirement)
+        borrowing = ask_leverage(self.firms, self._constants, close.year, planned.output, extra)
+        if borrowing is None and not lending.chosen:
+            return banking, close
+        banking = replace(banking, lending=lending, borrowing=borrowing, plan=close.year)
+        if (close := banking.clear(given.feared(planned))).year.mismatch > UNSETTLED:
+            raise SolveError("no prices agree with what banks and firms choose to raise, lend and borrow.")
+        return banking, close
+
+    def _record_failures(self, close: Close) -> None:
         record, self._last = close.settled.settlement, close.year
         self.banks.store(
             interbank_claims=close.settled.claims,
@@ -130,21 +156,19 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             interbank_loss=np.bincount(record.lender, record.amount - record.paid, len(self.banks)),
             default_round=record.default_round,
         )
-        return close
 
-    def _reinvest(self, year: Year, planned: Year) -> None:
-        firms.reinvest(self.firms, self._constants, year, planned.output)
-
-    def _pay_dividends(self, close: Close) -> None:
+    def _pay_dividends(self, close: Close, sheets: Sheets) -> None:
         """Pay out to borrowers, who also fund the successors of failed banks (2.16)."""
         net_worth = close.year.bank_net_worth
         payout = self._constants.bank_payout * net_worth - close.year.issuance
-        self.banks.store(dividend=self._bank_shares * (payout - close.failed * net_worth) + close.kept)
+        self.banks.store(
+            dividend=self._sheets.shares * (payout - close.failed * net_worth) + close.kept - sheets.funded
+        )
 
-    def _lend(self, year: Year) -> None:
+    def _lend(self, year: Year, sheets: Sheets) -> None:
         """Give each bank its share of the new bonds and deposits (2.14)."""
-        self._bank_shares = shares = self.banks.shares("size")
-        bonds, deposits = shares * year.next_bank_bonds, shares * year.next_deposits
+        self._sheets, bonds = sheets, sheets.shares * year.next_bank_bonds
+        deposits = sheets.shares * year.next_deposits - sheets.surplus / year.deposit_price
         loans = year.bond_price * bonds
         self.banks.store(bonds=bonds, deposits=deposits, loans=loans, equity=loans - year.deposit_price * deposits)
 

@@ -27,7 +27,7 @@ def default_threshold(p: Constants, output: float, capital: float, wages: float,
 
 
 @rule
-def firm_defaults(productivity: Each, threshold: float) -> Any:
+def firm_defaults(productivity: Each, threshold: Any) -> Any:
     """A firm that cannot pay its bills from this year's revenue defaults (2.5)."""
     return productivity < threshold
 

@@ -8,13 +8,13 @@ from abmbank.economies.intermediary.chain import NAMED_STATES
 from abmbank.economies.intermediary.grid import Resolution
 from abmbank.economies.intermediary.parameters import Parameters, Policy
 from abmbank.economies.intermediary.solution import Interpolation
+from abmbank.economies.pooling import LongLivedBanks, full_pooling
 from abmbank.errors import suggestion
 from abmbank.scenario.checking import BadKey, check_changes
 from abmbank.scenario.schema import (
     MAX_AGENTS,
     Count,
     Interbank,
-    Population,
     RiskyScenario,
     Section,
     Share,
@@ -24,7 +24,7 @@ from abmbank.scenario.schema import (
 _IMPULSES = {"state": tuple(NAMED_STATES), "equilibrium": ("mildest", "panic")}
 
 
-class IntermediaryPopulation(Population):
+class IntermediaryPopulation(LongLivedBanks):
     """How many agents there are, and how they differ."""
 
     firms: Count = Field(100_000, description="Number of producers.")
@@ -72,6 +72,10 @@ class IntermediaryScenario(RiskyScenario):
     population: IntermediaryPopulation = IntermediaryPopulation()
     interbank: IntermediaryInterbank = IntermediaryInterbank()
     policy: Policy = Policy()
+
+    def counterfactuals(self) -> dict[str, Self]:
+        """Measure banks with a past against the paper's, too."""
+        return super().counterfactuals() | full_pooling(self)
 
     @model_validator(mode="after")
     def _check_shocks(self) -> Self:

@@ -19,6 +19,7 @@ UNKNOWNS = 7
 """Borrowers' and savers' consumption; what banks keep of the last unit of equity that they raise; the wage
 bill; new bonds; and the banks' and the firms' constraint (multiplier if positive, slack if negative)."""
 FLOORS = (0.02, 0.02, 0.01, 0.1, 0.0)
+UNCHOSEN = -1.0
 
 
 class Expectations(NamedTuple):
@@ -34,7 +35,10 @@ class Expectations(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """What a finite population drew, as sums weighted by size. NaN leaves a sector to the continuum."""
+    """What a finite population drew and chose, as sums weighted by size. NaN leaves a sector to the continuum.
+
+    A sector's chosen debt takes the place of its constraint, whose multiplier can then have either sign.
+    """
 
     wages: float = math.nan  # Agreed before firms draw
     survival: float = 0.0
@@ -45,6 +49,12 @@ class Draws(NamedTuple):
     kept_shocks: float = 0.0  # Profit shocks of surviving banks, less their interbank losses
     passed_shocks: float = 0.0  # The rest of all banks' shocks, which falls to the government
     written_off: float = 0.0  # Bonds that failed banks lose beyond the usual resolution loss
+    extra_default: float = 0.0  # Firms in default: their share of the bonds, less their share of the capital
+    choosing: float = 0.0  # Share of the banks that raise equity by rules of their own
+    raised: float = 0.0  # What those raise
+    raising_cost: float = 0.0
+    bank_debt: float = UNCHOSEN  # Banks' deposits over their loans, as in (2.15)
+    firm_debt: float = UNCHOSEN  # Firms' debt over their capital, as in (2.8)
 
 
 class Setting(NamedTuple):
@@ -173,15 +183,16 @@ def firm_outcomes(
     surviving = survival + dispersion * dispersion * threshold * density
     if not math.isnan(draws.wages):
         survival, surviving, entrants = draws.survival, draws.surviving_productivity, draws.entrants
+    honoured = survival - draws.extra_default
     kept = rules.firm_net_worth(
-        p, surviving * output, survival * capital, survival * wages, survival * bonds, capital_price, bond_price
+        p, surviving * output, survival * capital, survival * wages, honoured * bonds, capital_price, bond_price
     )
     marginal = rules.firm_net_worth(p, threshold * output, capital, wages, bonds, capital_price, bond_price)
     seized = (draws.productivity - surviving) * output
     seized += (1 - survival) * (1 - p.depreciation) * capital_price * capital
     costs = (1 - survival) * rules.operating_costs(p, capital, wages)
     recovery = ((1 - p.firm_loss) * seized - costs) / bonds  # (2.11)
-    payoff = survival * rules.bond_service(p, bond_price) + recovery
+    payoff = honoured * rules.bond_service(p, bond_price) + recovery
     entry = entrants * p.entrant_equity
     return Firms(
         threshold, survival, surviving, kept + entry, entry, seized, recovery, payoff, density * marginal / output
@@ -225,11 +236,16 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     wages, next_bonds = unknowns[3], unknowns[4]
     bank_multiplier, bank_slack = max(unknowns[5], 0.0), max(-unknowns[5], 0.0)
     firm_multiplier, firm_slack = max(unknowns[6], 0.0), max(-unknowns[6], 0.0)
+    cap, loan_to_value = 1 - given.requirement, p.loan_to_value
+    if draws.bank_debt != UNCHOSEN:
+        cap, bank_multiplier, bank_slack = draws.bank_debt, unknowns[5], 0.0
+    if draws.firm_debt != UNCHOSEN:
+        loan_to_value, firm_multiplier, firm_slack = draws.firm_debt, unknowns[6], 0.0
     capital, output, net_worth = given.capital, given.output, given.net_worth
 
     # Prices and portfolios, from the first-order conditions that can be solved in closed form.
     bond_price = p.face_value * firm_multiplier + borrower_consumption * expected.firm_debt
-    capital_price = borrower_consumption * expected.capital / (1 - p.loan_to_value * firm_multiplier)
+    capital_price = borrower_consumption * expected.capital / (1 - loan_to_value * firm_multiplier)
     safe_price = rules.safe_price(p, saver_consumption * expected.safe_debt)
     rate = 1 / safe_price - 1
     valuation = saver_consumption * expected.saver_bond
@@ -259,17 +275,22 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     if math.isnan(failed):
         failed, kept_shocks = rules.bank_failures(p, value)
         passed_shocks = -kept_shocks
-    equity = rules.bank_equity(p, net_worth, issuance)
+    issuing_cost = p.issuance_cost * issuance * issuance / 2
+    more_raised, more_cost = (
+        draws.raised - draws.choosing * issuance,
+        draws.raising_cost - draws.choosing * issuing_cost,
+    )
+    equity = rules.bank_equity(p, net_worth, issuance) + (more_raised - more_cost)
     deposit_price = safe_price + p.profit_tax * rate - p.insurance_fee
     deposits = (bond_price * bank_bonds - equity) / deposit_price  # (2.14)
-    bank_dividends = payout + kept_shocks - failed * net_worth  # (2.16)
+    bank_dividends = payout + kept_shocks - failed * net_worth - more_raised  # (2.16)
     resolution = (failed * p.bank_loss * bonds + draws.written_off) * firms.payoff
 
     # Losses are partly destroyed and partly other people's income (2.20).
     bankruptcy = p.firm_loss * firms.seized
     destroyed = p.firm_deadweight * bankruptcy + p.bank_deadweight * resolution
     rebates = bankruptcy + resolution - destroyed + holding_cost + p.fixed_cost * capital
-    deadweight = destroyed + p.issuance_cost * issuance * issuance / 2
+    deadweight = destroyed + issuing_cost + more_cost
 
     # The government takes over failed banks with their shocks (2.17), and borrows what it lacks (2.21).
     bailout = resolution - failed * net_worth - passed_shocks
@@ -279,7 +300,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     owed = given.debt + given.purchases + given.transfers + bailout - taxes - p.interest_tax * rate * deposits
     next_debt = owed / (safe_price + p.interest_tax * rate)
 
-    cap, bank_discount = 1 - given.requirement, borrower_consumption * equity_kept
+    bank_discount = borrower_consumption * equity_kept
     capital_profit = (capital_price - 1) * made - adjustment
     income = (1 - given.tax_rate) * p.borrower_wage_share * wages + p.borrower_share * (given.transfers + rebates)
     uses = borrower_consumption + saver_consumption + given.purchases + made + adjustment + deadweight
@@ -288,7 +309,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
         min(1 - cap * bank_multiplier - bank_discount * expected.bank_loan / bond_price, 10 * bank_bonds),
         deposit_price - safe_price * bank_multiplier - bank_discount * expected.bank_deposit,  # (A.31)
         cap * bond_price * bank_bonds - safe_price * deposits - bank_slack,  # (2.15)
-        p.loan_to_value * capital_price * next_capital - p.face_value * next_bonds - firm_slack,  # (2.8)
+        loan_to_value * capital_price * next_capital - p.face_value * next_bonds - firm_slack,  # (2.8)
         income + capital_profit + firm_dividends + bank_dividends - borrower_consumption,  # (2.3)
         draws.productivity * output + kept_shocks + passed_shocks - uses,  # (2.26)
     )

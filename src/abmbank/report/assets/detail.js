@@ -46,7 +46,14 @@ class Detail {
 
   show(bank, chain) {
     const parts = bank
-      ? [...this.heading(bank), ...this.cash(bank), ...this.waterfall(bank), ...this.path(chain), ...this.books(bank)]
+      ? [
+          ...this.heading(bank),
+          ...pastOf(this.period, bank),
+          ...this.cash(bank),
+          ...this.waterfall(bank),
+          ...this.path(chain),
+          ...this.books(bank),
+        ]
       : this.invitation();
     byId("detail").replaceChildren(...parts.filter(Boolean));
     byId("detail").scrollTop = 0;

@@ -6,6 +6,7 @@ from abmbank.report.cascade import charts as cascade_charts
 from abmbank.report.cascade.data import SOUND_BOOKS, Cascades
 from abmbank.report.cascade.days import DAYS
 from abmbank.report.cascade.explorer import ROUNDS, explorer
+from abmbank.report.cascade.history import with_history
 from abmbank.report.cascade.spiral_chart import spiral
 from abmbank.report.parts.blocks import Section, Table
 from abmbank.report.parts.charts import Chart
@@ -32,7 +33,7 @@ def sections(result: Result) -> list[Section]:
     cascade = [
         (DAYS if "days" in result.tables else ROUNDS) if cascades.failures else f"No bank fails in any {period}.",
         _RING_FENCED if ring_fenced else None,
-        explorer(cascades, period, UNIT, bank_count(result)),
+        with_history(explorer(cascades, period, UNIT, bank_count(result)), result.tables.get("history")),
         spiral(result, worst, f" of {period} {worst}", UNIT),
         *((failures(result, cascades, worst), network(result, cascades, worst)) if cascades.failures else ()),
     ]

@@ -34,6 +34,7 @@ _CASES = {
     "no-shock": Case("without the shocks", "Cost of the shocks"),
     "guaranteed": Case("with interbank loans guaranteed", "Cost of the network"),
     "ring-fenced": Case("with ring-fenced books", "Effect of pooling"),
+    "full-pooling": Case("if owners evened out all of each bank's gains and losses", "Effect of banks' past"),
     "no-spiral": Case("if banks did not react", "Cost of the spiral"),
     "no-emergency-lending": Case("with no emergency lending", "Emergency lending"),
     "static": Case("under a static requirement", "Effect of the rule"),
