@@ -160,6 +160,17 @@ def test_a_tiny_workbook_that_spans_billions_of_cells(read):
             read(content)
 
 
+def test_a_small_file_cannot_stand_for_very_many_cells(read):
+    repeated = (1, 'office:value-type="float" table:number-columns-repeated="400"')
+    with pytest.raises(InputError, match="repeats cells"):
+        read(ods(ods_row(repeated, row='table:number-rows-repeated="1000000"')))
+    book = openpyxl.Workbook()
+    for k in range(1, 6000):
+        book.active.cell(k, k, 1)
+    with pytest.raises(InputError, match="5,999 cells scattered"):
+        read(written(book.save))
+
+
 def test_unpacking_stops_at_the_limit(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 1000)
     for content in gzip.compress(TEXT * 100), zipped(**{"t.csv": TEXT * 100}):

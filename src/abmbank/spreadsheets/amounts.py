@@ -1,6 +1,5 @@
 """The numbers of a table: under one decimal mark, in one currency and scale, and checked for their kind."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
@@ -9,11 +8,11 @@ import numpy as np
 from abmbank.arrays import Bools, Floats
 from abmbank.errors import InputError
 from abmbank.spreadsheets.cells import Cells, Spelling
-from abmbank.spreadsheets.headers import key
 from abmbank.spreadsheets.money import no_scale
 from abmbank.spreadsheets.problems import few, shown, warn
-from abmbank.spreadsheets.sheets import HEAD, Reading, Sheet
-from abmbank.spreadsheets.units import Unit, only_unit, units_in
+from abmbank.spreadsheets.sheets import Reading, Sheet
+from abmbank.spreadsheets.unit_columns import UnitColumn, unit_columns
+from abmbank.spreadsheets.units import Unit, units_in
 
 LARGEST = 1e100
 """Products of larger amounts could overflow."""
@@ -24,18 +23,15 @@ that is no money and may be above 1."""
 
 NO_MONEY = ("share", "ratio")
 
-_CURRENCY = re.compile(r"(reporting)?(currency|ccy|curr?|währung|waehrung|devise|moneda|valuta|moeda)(code|iso)?")
-_SCALE = re.compile(r"(amount|reporting)?(units?|scale|scaling|multiplier|einheit|unité|unitmult(iplier)?|uom)")
-_ONES = ("unit", "units", "one", "ones", "actual", "actuals")
-
 
 class Column(NamedTuple):
-    """Cells to read as numbers, with their kind, the unit in their header, and what messages call them."""
+    """Cells to read as numbers, with their kind, the unit in their header, what messages call them, and their key."""
 
     cells: Cells
     kind: Kind
     unit: Unit
     label: str
+    key: str = ""
 
 
 class Numbers(NamedTuple):
@@ -50,11 +46,6 @@ class Numbers(NamedTuple):
     faults: list[tuple[Bools, str]]
 
 
-def names_units(header: str) -> bool:
-    """Tell whether a header is that of a column of currencies or scales."""
-    return bool(_CURRENCY.fullmatch(key(header)) or _SCALE.fullmatch(key(header)))
-
-
 def read_columns(
     sheet: Sheet, columns: Sequence[Column], others: Sequence[int], reading: Reading, where: Callable[[int, int], str]
 ) -> list[Numbers]:
@@ -64,15 +55,15 @@ def read_columns(
     """
     parsed = read_numbers(sheet, [column.cells for column in columns], reading, where)
     values, spellings = [numbers for numbers, _ in parsed], [spelling for _, spelling in parsed]
-    noted = units_in(sheet.notes)
+    noted, by_row = units_in(sheet.notes), list(unit_columns(sheet, others))
     money = [k for k, column in enumerate(columns) if column.kind not in NO_MONEY]
     if money:
-        units = _TableUnits(sheet, [columns[k] for k in money], others, noted, reading)
+        units = _TableUnits(sheet, [columns[k] for k in money], by_row, noted, reading)
         for k in money:
             values[k] = units.convert(columns[k], spellings[k], values[k])
     for k, column in enumerate(columns):
         if column.kind in NO_MONEY:
-            values[k] = _as_share(column, spellings[k], values[k], noted)
+            values[k] = _as_share(column, spellings[k], values[k], noted, by_row)
     return [Numbers(v, _faults(c, v, s)) for c, v, s in zip(columns, values, spellings, strict=True)]
 
 
@@ -124,47 +115,32 @@ class _TableUnits:
     """What a table says of its amounts. A cell's format binds most, then its header, its row, and the titles."""
 
     def __init__(
-        self, sheet: Sheet, columns: list[Column], others: Sequence[int], noted: set[Unit], reading: Reading
+        self, sheet: Sheet, columns: list[Column], by_row: list[UnitColumn], noted: set[Unit], reading: Reading
     ) -> None:
         self.sheet, self.reading, self.money = sheet, reading, reading.found.money
-        self.by_row: Floats | None = None
         currencies = {unit.currency for unit in noted} - {""}
         self.currency = currencies.pop() if len(currencies) == 1 else ""
         titles = {unit.power: f"a title of {sheet.label}" for unit in noted if unit.power is not None}
         headers = {column.unit.power: column.label for column in columns if column.unit.power is not None}
         self.titled, self.scales = len(titles) == 1, titles if len(titles) == 1 else headers or titles
-        for place in others:
-            self._read_unit_column(place, converted=all(column.unit.currency for column in columns))
+        self.by_row: dict[str, Floats] = {}
+        for column in by_row:
+            self._meet(column, converted=all(column.unit.currency for column in columns))
 
-    def _read_unit_column(self, place: int, converted: bool) -> None:
+    def _meet(self, column: UnitColumn, converted: bool) -> None:
         """If the amounts' headers name a currency, a column of currencies only says what each loan was made in."""
-        header, cells = (self.sheet.header or [])[place], self.sheet.columns[place]
-        is_currency, is_scale = _CURRENCY.fullmatch(key(header)), _SCALE.fullmatch(key(header))
-        if not (is_currency or is_scale):
-            sample = set(cells.take(slice(HEAD)).text.to_pylist()) - {""}
-            if cells.numeric or not sample or not all(only_unit(text).currency for text in sample):
-                return
-        texts, codes = cells.distinct()
-        units = [_unit_in_cell(text, key(header), bool(is_currency)) for text in texts]
-        strange = [text for text, unit in zip(texts, units, strict=True) if text and not unit.stated]
-        if not any(unit.stated and (len(text) > 1 or not strange) for text, unit in zip(texts, units, strict=True)):
-            return
-        label = f"{self.sheet.label}, column '{header}',"
-        if strange and is_scale:
-            row = self.sheet.rows[(codes == texts.index(strange[0])).argmax()]
-            raise InputError(
-                f"{label} has {shown(strange[0])} in row {row}. Write a unit such as 'EUR m' or 'millions'."
-            )
-        currencies = {unit.currency for unit in units} - {""}
+        currencies = {unit.currency for unit in column.units} - {""}
         mend = ". If they are converted already, put that currency in their header, as in '(EUR)'"
-        if not converted and (is_currency or is_scale) and not self.currency:
-            self.money.meet(currencies, label, mend)
+        if not converted and column.sure and not self.currency:
+            self.money.meet(currencies, column.label, mend)
         elif not converted and len(currencies) > 1:
             names = few((currency[:3] for currency in sorted(currencies)), len(currencies))
-            warn(f"{label} has {names}, but all amounts were read as one currency{mend}.")
-        if any(unit.power is not None for unit in units):
-            powers = [unit.power if unit.power is not None else 0 if unit.currency else np.nan for unit in units]
-            self.by_row = np.array(powers, float)[codes]
+            warn(f"{column.label} has {names}, but all amounts were read as one currency{mend}.")
+        if any(unit.power is not None for unit in column.units):
+            own = [unit.power if unit.power is not None else 0 if unit.currency else np.nan for unit in column.units]
+            powers = np.array(own, float)[column.codes]
+            if not np.array_equal(self.by_row.setdefault(column.about, powers), powers, equal_nan=True):
+                raise InputError(f"{column.label} is a second column of scales. Put each amount's unit in its header.")
 
     def convert(self, column: Column, spelling: Spelling, values: Floats) -> Floats:
         """Return a column's amounts in the scale of all the others."""
@@ -173,14 +149,14 @@ class _TableUnits:
         self.money.meet((shown_in | {column.unit.currency}) - {""} or {self.currency}, f"{column.label},")
         if spelling.dash.any():
             values[spelling.dash] = 0.0
-        power = column.unit.power
-        if power is None and self.by_row is None:
+        power, by_row = column.unit.power, self.by_row.get(column.key, self.by_row.get(""))
+        if power is None and by_row is None:
             if column.unit.currency and not self.titled:
                 power = 0
             elif len(self.scales) == 1:
                 power = next(iter(self.scales))
         powers = np.array([np.nan if power is None else power], float)
-        powers = self.by_row if power is None and self.by_row is not None else powers
+        powers = by_row if power is None and by_row is not None else powers
         for look, where in looks.items():
             if look.unit.power is not None:
                 powers = np.where(where, max(look.unit.power + look.shift, 0), powers)
@@ -199,23 +175,16 @@ class _TableUnits:
         return self.money.convert(values, powers, f"{column.label},")
 
 
-def _unit_in_cell(text: str, header: str, is_currency: bool) -> Unit:
-    """Statistical offices' UNIT_MULT holds the power of ten. Other columns may hold the multiplier itself."""
-    if header.startswith("unitmult") and re.fullmatch(r"\d|1[0-2]", text):
-        return Unit(power=int(text))
-    if text == "1" or text.casefold() in _ONES:
-        return Unit(power=0)
-    unit = only_unit(text)
-    return Unit(text.upper()) if is_currency and not unit.stated and any(map(str.isalpha, text)) else unit
-
-
-def _as_share(column: Column, spelling: Spelling, values: Floats, noted: set[Unit]) -> Floats:
-    """Divide by 100 where a format, the header or a title says percent, unless the cell is a percentage already."""
+def _as_share(column: Column, spelling: Spelling, values: Floats, noted: set[Unit], by_row: list[UnitColumn]) -> Floats:
+    """Divide by 100 where a format, a column, the header or a title says percent, unless the cell has done so."""
     plain = ~spelling.percent
     for look, where in column.cells.looks.items():
         if look.unit.parts:
             plain = plain & ~where
             values = values if look.shift == 2 else np.where(where, values / look.unit.parts, values)
+    for other in (other for other in by_row if other.about in ("", column.key) and not column.unit.parts):
+        own = np.array([unit.parts or 1 for unit in other.units])[other.codes]
+        values, plain = np.where(plain, values / own, values), plain & (own == 1)
     largest = values[plain & (values > 0)].max(initial=0)
     parts = column.unit.parts
     if not parts and column.kind == "share" and largest > 1 and Unit(parts=100) in noted:

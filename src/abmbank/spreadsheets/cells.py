@@ -134,7 +134,11 @@ class Cells:
 
     def containing(self, pattern: str) -> Ints:
         """Return the rows in whose text a pattern, which has no anchors, is found. It is quick if there are none."""
-        return np.flatnonzero(_search(self.text, pattern)) if not self.numeric else np.zeros(0, int)
+        if self.numeric:
+            return np.zeros(0, int)
+        if self._coded:
+            return np.flatnonzero(np.isin(self._codes, Cells(self.data.dictionary).containing(pattern)))
+        return np.flatnonzero(_search(self.data.cast(pa.large_string()).fill_null(""), pattern))
 
     def lower(self) -> "Cells":
         """Return the text in lower case."""

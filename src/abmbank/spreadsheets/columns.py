@@ -8,12 +8,14 @@ import numpy as np
 
 from abmbank.arrays import Bools, Floats
 from abmbank.errors import InputError, suggestion
-from abmbank.spreadsheets.amounts import LARGEST, NO_MONEY, Column, Kind, names_units, read_columns, read_numbers
+from abmbank.spreadsheets.amounts import LARGEST, NO_MONEY, Column, Kind, read_columns, read_numbers
 from abmbank.spreadsheets.cells import Cells
+from abmbank.spreadsheets.dates import check_one_date, names_dates
 from abmbank.spreadsheets.headers import Aliases, bare, candidates, find_header, key, spellings, under_header
 from abmbank.spreadsheets.problems import Problems, few, shown, typed, warn
-from abmbank.spreadsheets.rows import check_one_date, is_total, mention_hidden, names_dates, pick_rows, without_notes
+from abmbank.spreadsheets.rows import is_total, mention_hidden, mention_total_rows, pick_rows, without_notes
 from abmbank.spreadsheets.sheets import Reading, Sheet
+from abmbank.spreadsheets.unit_columns import names_units
 from abmbank.spreadsheets.units import Unit, only_unit
 
 __all__ = ["LARGEST", "Aliases", "Columns", "Kind", "Problems", "find_header", "key", "read_numbers", "shown", "warn"]
@@ -127,6 +129,8 @@ class Columns:
             if self.units[k].parts and bare(self.header[k]) in known:
                 return f" {shown(self.header[k])} is a percentage, not an amount of money."
         amounts = [self.header[k] for k in self._others if not self.units[k].parts]
+        if near := [header for header in amounts if any(s and bare(header).startswith(s) for s in known)]:
+            return f" Did you mean {' or '.join(map(shown, near[:3]))}?"
         return next(filter(None, (suggestion(name, amounts) for name in names)), "")
 
     def adopt_others(self) -> dict[str, str]:
@@ -150,10 +154,10 @@ class Columns:
         for name in optional:
             for cell in self.unused if name not in self else []:
                 if key(name) in key(cell) or _one_slip(bare(cell), key(name)):
-                    warn(
-                        f"{self.sheet.label}: column '{cell}' was not read. If it holds the {name}, "
-                        f"rename it{self.reading.offer(typed('--column', name, cell))}."
-                    )
+                    mend = f"rename it{self.reading.offer(typed('--column', name, cell))}"
+                    if self.units[self.header.index(cell)].parts and self.kinds.get(name) not in NO_MONEY:
+                        mend = "give it as an amount of money, not as a percentage"
+                    warn(f"{self.sheet.label}: column '{cell}' was not read. If it holds the {name}, {mend}.")
 
     def where(self, row: int, name: str) -> str:
         """Say where a cell is."""
@@ -175,6 +179,7 @@ class Columns:
                 self.kinds.get(name, "amount"),
                 self.units[self.places[name]],
                 f"{self.sheet.label}, column '{self.heading(name)}'",
+                bare(self.heading(name)),
             )
             for name in names
         ]
@@ -195,6 +200,7 @@ class Columns:
         if not self._dated:
             self._dated = True
             others = [k for k in self._others if k not in self._picked_by]
+            mention_total_rows(self.sheet, others, self.reading)
             check_one_date(self.sheet, others, [self[name] for name in keys], self.reading)
 
     def _complain(self, name: str, complaint: str, row: int) -> str:

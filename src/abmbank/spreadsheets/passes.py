@@ -78,6 +78,12 @@ def _finish(reading: Reading) -> None:
                 f"--{option} names {shown(name)}, but no table that was read has such a "
                 f"{'column' if option == 'where' else 'sheet'}.{suggestion(name, seen) * (name not in seen) or there}"
             )
+    if unit := str(found.money.unit):
+        silent = found.money.powers and found.money.assumed
+        assumed = (
+            f" That was assumed for {' and '.join(found.money.assumed)}, where no scale is named." if silent else ""
+        )
+        found.say("Unit", f"Amounts are in {unit}.{assumed}")
     for message in filter(None, found.passed_over.values()):
         warn(message)
     if found.skipped:

@@ -1,14 +1,14 @@
 """Rows that are not what a table lists: notes, totals, other dates, and those that the user has not picked."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from abmbank.arrays import Bools, Floats, Ints
 from abmbank.errors import InputError, suggestion
-from abmbank.spreadsheets.cells import DASHES, Cells, figures
+from abmbank.spreadsheets.cells import DASHES, figures
 from abmbank.spreadsheets.headers import YEAR, find_column, key
 from abmbank.spreadsheets.problems import few, shown, typed, warn
 from abmbank.spreadsheets.sheets import HEAD, Reading, Sheet
@@ -20,29 +20,20 @@ _LABELLED = re.compile(
 )
 _MARKED = re.compile(r"[*†‡#©¹²³⁴]|[(\[]?(\d\d?|[a-z])[)\]/] ?\w|\d\d?[.,]? +[^\W\d]+ +[a-z]+ +[a-z]")
 
-TOTAL_WORDS = "tota[lua]|sum|somm[ea]|gesamt|all |aggregate|overall|average|mean|median|of which|memo|итого|合计|合計|Σ"
+TOTAL_WORDS = (
+    "tota[lua]|sum|somm[ea]|gesamt|all |aggregate|overall|average|mean|median|of which|memo|итого|合计|合計|\u03c3"
+)
 """Finds, quickly, every name that `is_total` could accept."""
 
 _TOTAL = re.compile(
     r"(?<![^\W_])((grand|sub)[ -]?)?(total(s|e|es|i)?|totaal|totaux|(zwischen|gesamt)?sum(me|a|ma)?|somm[ea]"
     r"|(ins)?gesamt|aggregate|average|median|итого|合计|合計)(?![^\W_])"
-    r"|^(all \w+|of which|memo\b|(overall|mean|Σ)$)",
+    r"|^(all (\w+ )?(banks|loans|lenders|borrowers|institutions|counterparties|countries)"
+    r"|of which|memo\b|(overall|mean|Σ)$)",
     re.IGNORECASE,
 )
 _FIRM = re.compile(
     r"\b(bank|ban[ck][oa]|banque|plc|ag|s\.?a|ltd|inc|corp|credit|capital|financ\w+|trust|savings)\b\.?$", re.IGNORECASE
-)
-
-_PERIOD = re.compile(
-    r"(report(ing)?|ref(erence)?|obs(ervation)?|snapshot|balance(sheet)?|data|fiscal|year|time)?"
-    r"(quarter|qtr|period|year|month|quartal|trimestre|jahr|année|periode)(end(ing)?|id)?"
-    r"|(report(ing)?|rep|ref(erence)?|obs(ervation)?|snapshot|balance(sheet)?|position|asof|asat)date"
-    r"|asof|asat|stichtag|snapshot|vintage|scenario"
-)
-_OWN_DATE = re.compile(r"matur|due|expir|start|end|issu|trade|deal|settle|value|origin|sign|found|tenor|term|fällig")
-_QUARTER = re.compile(r"\d{4}\W?[QHM]\d\d?|[QH][1-4](\W?\d\d(\d\d)?)?|[1-4]Q\W?\d\d(\d\d)?|FY ?\d{2,4}", re.IGNORECASE)
-_DATE = re.compile(
-    r"(19|20)\d\d|\d{4}-\d\d(-\d\d.*)?|\d\d?[./-]\d\d?[./-]\d{2,4}|(\d\d?\W)?[a-z]{3,9}\W\d\d(\d\d)?", re.IGNORECASE
 )
 
 
@@ -55,11 +46,6 @@ def is_total(name: str, exactly: bool = False) -> bool:
     if not found or (exactly and found.end() < len(name) and (found.start() or len(name.split()) > 2)):
         return False
     return not _FIRM.search(name[-50:])
-
-
-def names_dates(header: str) -> bool:
-    """Tell whether a header is that of a column of dates."""
-    return key(header) == "date" or bool(_PERIOD.fullmatch(key(header)))
 
 
 def without_notes(sheet: Sheet, reading: Reading) -> Sheet:
@@ -130,43 +116,19 @@ def mention_hidden(sheet: Sheet, places: Sequence[int]) -> None:
         warn(f"{sheet.label} has hidden columns, which were read: {few(names, len(hidden))}. Show or delete them.")
 
 
-def check_one_date(sheet: Sheet, others: Sequence[int], keys: Sequence[Cells], reading: Reading) -> None:
-    """Refuse a table in which the same `keys` come back at several dates, in one of the `others` columns.
-
-    A loan's own dates, such as its maturity, are no cause. A column that may be either gets a warning.
-    """
-    for place, is_period in _date_columns(sheet, others):
-        dates, when = sheet.columns[place].distinct()
-        if len(dates) - ("" in dates) < 2:
-            continue
-        entry = np.zeros(len(when), np.int64)
-        for cells in keys:
-            names, codes = cells.distinct()
-            entry = entry * len(names) + codes
-        order = np.lexsort((when, entry))
-        again = int(((np.diff(entry[order]) == 0) & (np.diff(when[order]) != 0)).sum()) if keys else 0
-        header = (sheet.header or [])[place]
-        found = f"{sheet.label}: column '{header}' has {len(dates):,} values ({few(map(shown, dates), len(dates), 4)})"
-        option = typed("--where", header, dates[-1] or dates[0])
-        mend = f"Keep the rows of one{reading.offer(option)}."
-        if again and (is_period or len(keys) == 1):
-            raise InputError(f"{found}, and the same names come back under several. {mend}")
-        if again * 4 >= len(when) or (is_period and len(keys) > 1):
-            warn(f"{found}, whose rows were all taken together. Are they different dates? {mend}")
-
-
-def _date_columns(sheet: Sheet, places: Sequence[int]) -> Iterator[tuple[int, bool]]:
-    """Yield the columns that may hold the date of the figures, and whether they surely do."""
-    for place in places:
-        header = key((sheet.header or [])[place])
-        sample = [cell for cell in sheet.columns[place].take(slice(HEAD)).text.to_pylist() if cell]
-        if _PERIOD.fullmatch(header):
-            yield place, True
-        elif sample and not _OWN_DATE.search(header):
-            if all(map(_QUARTER.fullmatch, sample)):
-                yield place, True
-            elif re.search("dat[eu]|time|day|week", header) or all(map(_DATE.fullmatch, sample)):
-                yield place, False
+def mention_total_rows(sheet: Sheet, others: Sequence[int], reading: Reading) -> None:
+    """Warn if a column that is not read, such as the kind of loan, calls some rows a total."""
+    for place in others:
+        cells = sheet.columns[place]
+        suspects = cells.containing("(?i)total|sum|gesamt")
+        labels = [text for text in cells.take(suspects).distinct()[0][:HEAD] if is_total(text, exactly=True)]
+        if labels and len(suspects) < len(sheet.rows):
+            row = suspects[(cells.take(suspects).names() == labels[0]).argmax()]
+            header = (sheet.header or [])[place]
+            warn(
+                f"{sheet.label}, row {sheet.rows[row]}, has {shown(labels[0])} in column '{header}', yet was read like "
+                f"the others. If it repeats them, remove it{reading.offer(typed('--where', header, 'VALUE'))}."
+            )
 
 
 def sums_of_others(amounts: Floats, labelled: Bools) -> Bools:

@@ -116,6 +116,7 @@ class Findings:
         under_way: Whether `read_together` is at work.
         money: The currency and scale.
         marks: The decimal mark of each table, or None where nothing showed it.
+        dates: For each header of dates, the first table that had it, and its date.
         passed_over: What to say of each tab that could have held a table, or None once it has been read.
         used: The entries of `where` and `sheet` that have applied.
         headers: The headers that `where` could have named.
@@ -129,6 +130,7 @@ class Findings:
     under_way: bool = False
     money: Money = field(default_factory=Money)
     marks: set[str | None] = field(default_factory=set)
+    dates: dict[str, tuple[str, str]] = field(default_factory=dict)
     passed_over: dict[str, str | None] = field(default_factory=dict)
     used: set[tuple[str, str]] = field(default_factory=set)
     headers: dict[str, None] = field(default_factory=dict)

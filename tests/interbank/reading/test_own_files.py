@@ -129,6 +129,14 @@ CLEAN_LOANS = [
     f",Creditor banks\n,{NAMES}\n{BORROWS}",
     f"Rows are borrowers and columns lenders\n\n,{NAMES}\n{BORROWS}",
     f"Each row owes the column\n,{NAMES}\n{BORROWS}",
+    f",Interbank lending\n,{NAMES}\n{LENDS}",
+    f"Amount borrowed from the row by the column\n,{NAMES}\n{LENDS}",
+    f"Amount borrowed from the column by the row\n,{NAMES}\n{BORROWS}",
+    f"Lenders in rows and borrowers in columns\n,{NAMES}\n{LENDS}",
+    f",{NAMES}\n{BORROWS}Note: liabilities of the bank in row i to the bank in column j\n",
+    f"Debtor / Creditor,{NAMES}\n{BORROWS}",
+    f",{NAMES}\n,EUR m,EUR m,EUR m,EUR m\n{LENDS}",
+    with_column(f"bank,{NAMES}\n{LENDS}", "remark", "checked"),
     f"lender,{NAMES}\nborrower\n{BORROWS}",
     f",,Lender\n,,{NAMES}\nBorrower," + BORROWS.replace("\n", "\n,")[:-1],
     f",,{NAMES}\nDebtor," + BORROWS.replace("\n", "\n,")[:-1],
@@ -185,6 +193,7 @@ QUARTERS = "quarter,lender,borrower,amount\n" + "".join(
         (with_column(BANKS + ROWS, "date", *["2023-12-31"] * 4, *["2024-12-31"] * 4), LOANS, "--where date=2024-12-31"),
         (BANKS, with_column(f",{NAMES}\n{LENDS * 2}", "year", *["FY23"] * 4, *["FY24"] * 4), "--where year=FY24"),
         (BANKS, with_column(LOANS, "currency", "EUR", "USD", "JPY"), "column 'currency', mixes EUR and JPY and USD"),
+        (BANKS, with_column(LOANS, "currency", 978, 840), "mixes EUR and USD"),
         (with_column(BANKS, "Ccy", "GBP"), LOANS.replace("amount", "amount (EUR)"), "mixes EUR and GBP"),
         (BANKS.replace("equity", "equity (USD m)").replace("cash", "cash (€m)"), LOANS, "mixes EUR and USD"),
         (BANKS.replace("equity", "equity (m)").replace("cash", "cash (bn)"), LOANS, "name no scale"),
@@ -206,6 +215,13 @@ def test_refusals_name_the_cause(either, banks, loans, message):
         (BANKS.replace("total_assets", "Assets"), LOANS, "'Assets' was read as assets without.*total_assets=Assets"),
         (BANKS.replace("Cork", "Germany,1800,90,90\nCork"), LOANS, "'Germany' equals the sum"),
         (BANKS.replace("Cork", "France,1000,37,40\nCork"), LOANS, "'France' equals the sum"),
+        (BANKS + "Large banks,1800,90,90\nSmall banks,1000,37,40", LOANS, "'Large banks', 'Small banks' equals"),
+        (BANKS + "Home banks,1600,72,80\nForeign banks,1200,55,50", LOANS, "'Home banks', 'Foreign banks' equals"),
+        (BANKS, with_column(LOANS, "instrument", *["Repo"] * 4, "Total"), "row 6, has 'Total' in column 'instrument'"),
+        (BANKS, with_column(LOANS + EDGES, "DT", *[202312] * 5, *[202403] * 5), "column 'DT'.*different dates"),
+        (BANKS, with_column(LOANS, "date", "2023-12-31", "2024-03-31"), "column 'date'.*different dates"),
+        (with_column(BANKS, "quarter", "2024Q1"), with_column(LOANS, "quarter", "2023Q1"), "'2023Q1' in column"),
+        (BANKS, f"Who owes whom\n,{NAMES}\n{LENDS}", "each row was read as a lender"),
         (BANKS + "Average,700,32,33", LOANS, "'Average' may be a total or an average"),
         (BANKS + "ASH,10,1,1", LOANS, "'ASH' and 'Ash' differ only in letter case"),
         (BANKS, QUARTERS.replace("quarter", "date").replace("Q", "-0"), "column 'date'.*different dates"),
@@ -248,6 +264,16 @@ def test_total_assets_with_their_unit_are_not_counted_twice(files):
     assert result.banks["equity_after"].tolist() == pytest.approx([4, 28])
     with pytest.warns(ModelWarning, match="its header says total"):
         abmbank.stress(*tables, columns={"assets": "Total assets (EUR m)"})
+
+
+def test_columns_of_units_for_single_columns(either):
+    banks = re.sub(r",(\d\d),", r",0.0\g<1>0,", BANKS)
+    for header, cell in ("total_assets_unit", "EUR m"), ("equity_unit", "EUR bn"), ("cash_unit", "EUR m"):
+        banks = with_column(banks, header, cell)
+    banks = with_column(with_column(banks, "shock", 0.5), "shock_unit", "%")
+    with pytest.warns(ModelWarning, match="column 'equity', has amounts in billions"):
+        assert_clean(system := either(banks, LOANS.replace("amount", "amount (m)")))
+    assert system.shock.tolist() == [0.005] * 4
 
 
 def test_scales_are_converted_aloud(either):

@@ -103,7 +103,8 @@ def _doubt_totals(
     """
     foreign = any(table.heading(name) != name for name in columns)
     for name, other, inside in (columns[0], columns[1], beside), (columns[1], columns[0], borrowing):
-        unlike = other not in ("assets", "liabilities") and bare(table.heading(name)) == name
+        published = other not in ("assets", "liabilities") or "interbank_assets" in table
+        unlike = published and bare(table.heading(name)) == name
         foreign_here = table.heading(name) != name or (foreign and other in table.reading.columns)
         if (
             _may_be_total(table, name)

@@ -8,13 +8,23 @@ from abmbank.errors import InputError
 from abmbank.spreadsheets.problems import shown, warn
 from abmbank.spreadsheets.sheets import Reading, Sheet
 
-_LENDS = r"lend\w*|lent by|creditors?|owed to|gläubiger|kreditgeber|créanciers?|prêteurs?|acreedor\w*"
-_BORROWS = (
-    r"borrow\w*|debtors?|obligors?|owes?|owed by|lent to|schuldner|kreditnehmer|débiteurs?|emprunteurs?|deudor\w*"
+_LENDER = r"lenders?|creditors?|lending (?:bank|institution)s?|gläubiger|kreditgeber|créanciers?|prêteurs?|acreedor\w*"
+_BORROWER = (
+    r"borrowers?|debtors?|obligors?|borrowing (?:bank|institution)s?|schuldner|kreditnehmer|débiteurs?|emprunteurs?"
+    r"|deudor\w*"
 )
-_ROLE = re.compile(rf"(?<![^\W_])(?:(?P<lends>{_LENDS})|{_BORROWS})(?![^\W_])", re.IGNORECASE)
-_AXIS = re.compile(r"(?P<row>\brows?\b|\bdown\b|[↓▼])|\bcol(?:umn)?s?\b|\bacross\b|[→►▶]|->", re.IGNORECASE)
-_WHO_OWES = re.compile(r"\b(liabilit\w+|obligations?|debts?|borrowings?)\b", re.IGNORECASE)
+_ROLE = re.compile(rf"(?<![^\W_])(?:(?P<lends>{_LENDER})|{_BORROWER})(?![^\W_])", re.IGNORECASE)
+_GAP = r"(?:\W+(?:the|each|an?|banks?|in|on|i|j|is|are|has|have|shows?|holds?|lists?|represents?|denotes?))*\W*"
+_AXIS = r"(?P<row>\brows?\b|[↓▼])|\bcol(?:umn)?s?\b|[→►▶]|->"
+_STATEMENTS = (
+    rf"(?:{_AXIS}){_GAP}\b(?:(?P<lends>{_LENDER}|lends?|lent)|{_BORROWER}|borrows?|borrowed|owes?)\b",
+    rf"\b(?:(?P<lends>{_LENDER}|borrow\w* from|(?:owe[sd]?|liabilit\w+|debts?) to|(?:lent|lending|loans?|claims?"
+    rf"|exposures?) (?:of|by|from))|{_BORROWER}|(?:lends?|lent|lending|loans?|exposures?) to|claims? on"
+    rf"|(?:owed|borrowed|borrowings?|liabilit\w+|debts?) (?:of|by)){_GAP}(?:{_AXIS})",
+)
+"""What a row or a column does, as in "each row owes", and what is said of it, as in "borrowed from the column"."""
+
+_WHO_OWES = re.compile(r"\b(liabilit\w+|obligations?|debts?|borrowings?|owe[sd]?)\b|^to ?[\\/] ?from$", re.IGNORECASE)
 
 
 class Labels(NamedTuple):
@@ -32,8 +42,9 @@ def names_role(text: str) -> bool:
 
 def _stated(text: str) -> bool | None:
     """Return whether the row lends, if a text says what rows or columns do, as in "Rows are borrowers"."""
-    role, axis = _ROLE.search(text), _AXIS.search(text)
-    return None if role is None or axis is None else bool(role["lends"]) == bool(axis["row"])
+    found = filter(None, (re.search(statement, text[:500], re.IGNORECASE) for statement in _STATEMENTS))
+    first = min(found, key=re.Match.start, default=None)
+    return None if first is None else bool(first["lends"]) == bool(first["row"])
 
 
 def _claims(sheet: Sheet, labels: Labels) -> Iterator[tuple[bool, str]]:
@@ -44,7 +55,7 @@ def _claims(sheet: Sheet, labels: Labels) -> Iterator[tuple[bool, str]]:
         for text in texts:
             if (lends := _stated(text)) is not None:
                 yield lends, text
-            elif (role := _ROLE.search(text)) and len(text.split()) <= 7:
+            elif (role := _ROLE.search(text)) and len(text.split()) <= (7 if text == labels.corner else 4):
                 yield bool(role["lends"]) == of_rows, text
 
 
@@ -68,7 +79,7 @@ def row_borrows(sheet: Sheet, labels: Labels, reading: Reading) -> bool:
                 f"Write 'lender' in the corner{either}"
             )
         return False
-    if claims[False] == labels.corner and len(list(_claims(sheet, labels))) == 1:
+    if claims[False] == labels.corner and len(list(_claims(sheet, labels))) == 1 == len(_ROLE.findall(labels.corner)):
         warn(
             f"{sheet.label}: the corner says {shown(labels.corner)}, so each row was read as a borrower. "
             f"If that is wrong, mend the corner{either}"

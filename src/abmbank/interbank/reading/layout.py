@@ -8,8 +8,10 @@ import numpy as np
 
 from abmbank.interbank.reading.direction import Labels, names_role
 from abmbank.spreadsheets.cells import Cells, Spelling, figures
-from abmbank.spreadsheets.rows import check_one_date, is_total, pick_rows, without_notes
+from abmbank.spreadsheets.dates import check_one_date
+from abmbank.spreadsheets.rows import is_total, pick_rows, without_notes
 from abmbank.spreadsheets.sheets import HEAD, Reading, Sheet
+from abmbank.spreadsheets.units import only_unit
 
 NOT_APPLICABLE = ("na", "n/a", "nan", "x")
 """What people write on the diagonal of a matrix."""
@@ -46,6 +48,8 @@ def take_apart(sheet: Sheet, names: Cells | None, reading: Reading) -> Layout:
         if names_role(label) and not any(rest) and (names is None or label not in names.names()):
             above.append(header[0])  # pandas names the columns in the corner, and the rows under it.
             sheet, header = sheet.take(slice(1, None)), [label, *header[1:]]
+        elif any(rest) and not figures(rest).any() and all(only_unit(cell).stated for cell in filter(None, rest)):
+            sheet = sheet.take(slice(1, None)).noting([[cell] for cell in {*rest}])
         sheet = replace(sheet, header=header)
         whole, picked = pick_rows(sheet, reading)
         sheet, texts = _labels_first(whole, names, picked)
@@ -115,6 +119,13 @@ def named_header(sheet: Sheet, names: Cells) -> int | None:
     return None
 
 
+def _repeated_words(sheet: Sheet) -> Cells:
+    """With no table of banks, guess their names: each stands once on top and once at the side."""
+    counts = Counter(cell for row in sheet.head() for cell in row if any(map(str.isalpha, cell)))
+    twice = [cell for cell, count in counts.items() if count == 2 and cell.casefold() not in NOT_APPLICABLE]
+    return Cells.from_objects([cell for cell in twice if not names_role(cell)])
+
+
 def _without_title(sheet: Sheet, names: Cells | None) -> tuple[Sheet, list[str]]:
     """Drop the rows of text above a matrix, and the empty columns beside it. Make a row of labels the header.
 
@@ -122,7 +133,7 @@ def _without_title(sheet: Sheet, names: Cells | None) -> tuple[Sheet, list[str]]
     """
     if sheet.header is not None or not len(sheet.rows):
         return sheet, []
-    named = named_header(sheet, names) if names else None
+    named = named_header(sheet, names or _repeated_words(sheet))
     start = named or 0
     while named is None and start < min(len(sheet.rows) - 1, HEAD):
         cells, below = map(Cells.from_objects, sheet.head(start + 2, start))
@@ -147,8 +158,10 @@ def _labels_first(sheet: Sheet, names: Cells | None, picked: list[int]) -> tuple
     """Under a header, move the column of names to the front. Leave out columns of remarks, and return their places."""
     header = Cells.from_objects(sheet.header or [])
     places = [k for k in range(len(sheet.columns)) if k not in picked]
-    if names is None:
-        return sheet.select(places), picked
+    if names is None:  # Then they are the column whose cells are most like the header.
+        names = max(
+            (sheet.columns[k] for k in places), key=lambda cells: bool(words(cells)) * (cells.find(header) >= 0).sum()
+        )
     strangers = [k for k in np.flatnonzero(_respell(header, names).find(names) < 0).tolist() if k not in picked]
     texts = [k for k in strangers if words(sheet.columns[k]) == _filled(sheet.columns[k])]
     hits = {k: (sheet.columns[k].find(names) >= 0).sum() for k in strangers}

@@ -95,6 +95,16 @@ def _mention_case(names: Cells, faulty: Bools, where: Callable[[int], str]) -> N
         )
 
 
+def _groups(names: Cells, figures: Floats, in_loans: Bools) -> list[int]:
+    """Return rows such as "Large banks" that add up others: a run of them or, together, all."""
+    grouped = np.zeros(len(figures), bool)
+    grouped[names.containing(r"(?i)\b(banks|institutions|sector|system)\b")] = True
+    grouped &= ~in_loans
+    if grouped.sum() > 1 and np.allclose(figures[grouped].sum(0), figures[~grouped].sum(0), rtol=1e-3, atol=0):
+        return np.flatnonzero(grouped).tolist()
+    return np.flatnonzero(sums_of_others(figures, grouped)).tolist() if grouped.any() else []
+
+
 def check_totals(table: Columns, amounts: list[Floats], in_loans: Bools) -> None:
     """Note rows of the table of banks that hold a total or a subtotal, and warn of those that may.
 
@@ -115,7 +125,9 @@ def check_totals(table: Columns, amounts: list[Floats], in_loans: Bools) -> None
             f"{table.where(rows[0], 'bank')}: {few((shown(names[row]) for row in rows), len(rows))} may be a total or "
             "an average, yet was read as a bank. Remove a row that is no bank."
         )
-    elif found := unlabelled_sums(figures, np.flatnonzero(~in_loans & ~names.blank)):
+    elif found := _groups(names, figures, in_loans) or unlabelled_sums(
+        figures, np.flatnonzero(~in_loans & ~names.blank)
+    ):
         warn(
             f"{table.where(found[0], 'bank')}: {few((shown(names[row]) for row in found), len(found))} equals the sum "
             "of other rows, yet was read as a bank. Remove a row that is no bank."

@@ -19,6 +19,9 @@ from abmbank.spreadsheets.units import unit_of_format
 WIDE_GAP = 1000
 """Empty columns in a row beyond this many are left out, so that a far-off note costs nothing."""
 
+MAX_UNSTORED = 30_000_000
+"""The most cells that a small file may stand for, by repeating some or by leaving them empty."""
+
 PLAIN = Look()
 
 
@@ -75,6 +78,12 @@ class Grid:
         """Return the sheet. `uncomputed` says that the workbook asks to be computed when it is opened."""
         self._distrust_formulas(uncomputed)
         rows = sorted(set().union(*self.values.values()))
+        spanned = len(rows) * len(self.values)
+        if spanned > MAX_UNSTORED and spanned > 1000 * (filled := sum(map(len, self.values.values()))):
+            raise InputError(
+                f"{self.label} has {filled:,} cells scattered over {len(rows):,} rows and {len(self.values):,} "
+                "columns. Delete stray cells, or give a list in place of a matrix that is nearly empty."
+            )
         self._fill_merged(rows)
         places: list[int] = []
         for column in sorted(self.values):

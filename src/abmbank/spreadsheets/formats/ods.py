@@ -5,7 +5,8 @@ from itertools import product
 from xml.etree.ElementTree import Element, iterparse, parse
 from zipfile import ZipFile
 
-from abmbank.spreadsheets.formats.grid import Grid, damaged, number
+from abmbank.errors import InputError
+from abmbank.spreadsheets.formats.grid import MAX_UNSTORED, Grid, damaged, number
 from abmbank.spreadsheets.sheets import MAX_COLUMNS, Tab
 
 OFFICE, TABLE, TEXT, STYLE, NUMBER = (
@@ -42,6 +43,7 @@ class _Book:
 
     def __init__(self, label: str) -> None:
         self.label, self.grid, self.row = label, Grid(label, ""), 1
+        self.repeated = 0
         self.tabs: list[Tab] = []
         self.codes: dict[str | None, str] = {}
         self.styles: dict[str | None, Element] = {}
@@ -82,6 +84,9 @@ class _Book:
             if cell.tag != f"{TABLE}table-cell" or (value is None and formula is None):
                 continue
             grid.reach(rows[-1], columns[-1])
+            self.repeated += len(rows) * len(columns) - 1
+            if self.repeated > MAX_UNSTORED:
+                raise InputError(f"{grid.label} repeats cells more than {MAX_UNSTORED:,} times. Save it as CSV.")
             for row, place in product(rows, columns):
                 if value is not None:
                     grid.put(row, place, value, self._format(cell, place) if isinstance(value, float) else "")
