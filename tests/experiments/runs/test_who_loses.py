@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import abmbank
+from abmbank.economies.haircut import Household
 from abmbank.economies.people.holdings import CHANNELS
 from abmbank.errors import InputError
 from abmbank.report import figures
@@ -122,6 +123,22 @@ def test_a_run_without_shocks_has_people_but_no_losers():
     assert list(result.people) == ["period", "group", "cash", "consumption", "wealth"]
     with pytest.raises(InputError, match=r"shocks and \[people\]"):
         figures.who_loses(result)
+
+
+def test_a_run_cut_short_keeps_its_people_and_ranks_nobody(tmp_path):
+    class Stuck(Household):
+        def save(self, wealth):
+            if self.model.period == 12:
+                raise abmbank.SolveError("stuck")
+            return super().save(wealth)
+
+    with pytest.raises(abmbank.IncompleteRun) as stopped:
+        abmbank.run("banking-crisis", set=SMALL | {"people.banks": 2}, agents={Stuck: [0]}, out=tmp_path / "run")
+    result = stopped.value.result
+    assert "who_loses" not in result.tables
+    everybody = result.people.query("group == 'all'")
+    assert everybody["consumption"].tolist() == pytest.approx(result.aggregates["consumption"].tolist(), rel=1e-9)
+    assert "Who lost most" not in (tmp_path / "run" / "report.html").read_text("utf-8")
 
 
 def test_the_summary_names_the_group_and_the_channel(crisis):
