@@ -28,6 +28,7 @@ from abmbank.economies.model import EconomyModel
 from abmbank.economies.people.income import Start
 from abmbank.errors import InputError, SolveError
 from abmbank.interbank.settlement import Settlement
+from abmbank.population.holdings import Holdings
 from abmbank.population.sizes import column_total, lognormal_sizes
 
 
@@ -66,11 +67,12 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         savers, sigma = counts.households - borrowers, counts.household_sigma
         self.borrowers = add("borrower", Borrower, borrowers, share=lognormal_sizes(borrowers, sigma))
         self.savers = add("saver", Saver, savers, share=lognormal_sizes(savers, sigma))
+        self._borrowers_hold, self._savers_hold = Holdings(self.borrowers, "share"), Holdings(self.savers, "share")
         self.government = add("government", Government, 1)[0]
         self.government.debt = last.next_government_debt
         self._market = InterbankMarket(settings.interbank, self.layout)
         self._lend(last, Sheets(*[self.banks.shares("size")] * 2))
-        self._save(last, self.borrowers.shares("share"), self.savers.shares("share"))
+        self._pay_households(last, {}, {})
 
     def advance(self) -> tuple[Row, Settlement]:
         """Play a year: hire, produce, settle the banks, and then trade, lend and consume."""
@@ -183,37 +185,35 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
 
     def _consume(self, year: Year) -> None:
         """Let households consume what their budgets leave (2.3, 2.19)."""
-        p, savers = self._constants, self.savers
-        borrower_shares, saver_shares = (
-            self.borrowers.shares("share"),
-            savers.shares("share"),
-        )
+        p = self._constants
         borrower_income, saver_income = household_incomes(p, year)
         dividends = column_total(self.firms["dividend"]) + float(self.banks["dividend"].sum())
-        self.borrowers.store(consumption=borrower_shares * (borrower_income + year.capital_profit + dividends))
-        returns = savers["safe_debt"] + year.bond_payoff * savers["bonds"]
-        savers.store(consumption=returns + saver_shares * (saver_income - saver_spending(p, year)))
-        self._save(year, borrower_shares, saver_shares)
+        borrowers = {"share": borrower_income + year.capital_profit + dividends}
+        savers = {"share": saver_income - saver_spending(p, year), "safe_debt": 1.0, "bonds": year.bond_payoff}
+        self._pay_households(year, borrowers, savers)
 
-    def _save(self, year: Year, borrower_shares: Floats, saver_shares: Floats) -> None:
+    def _pay_households(self, year: Year, borrowers: dict[str, float], savers: dict[str, float]) -> None:
+        """Give each type this consumption, as `Holdings.pay` takes it, and the assets that it carries over."""
         equity = year.capital_price * year.next_capital - year.bond_price * year.next_bonds
-        self.borrowers.store(wealth=borrower_shares * (equity + float(self.banks["equity"].sum())))
-        safe = saver_shares * (year.next_deposits + year.next_government_debt)
-        bonds = saver_shares * (year.next_bonds - year.next_bank_bonds)
-        self.savers.store(safe_debt=safe, bonds=bonds, wealth=year.safe_price * safe + year.bond_price * bonds)
+        self._borrowers_hold.pay(consumption=borrowers, wealth={"share": equity + float(self.banks["equity"].sum())})
+        self._savers_hold.pay(
+            consumption=savers,
+            safe_debt={"share": year.next_deposits + year.next_government_debt},
+            bonds={"share": year.next_bonds - year.next_bank_bonds},
+            wealth={"safe_debt": year.safe_price, "bonds": year.bond_price},
+        )
 
     def _report(self, banking: Banking, close: Close) -> Row:
         """Add up the agents, and check each claim against its debt and goods used against goods made."""
-        banks, savers, year, settled = self.banks, self.savers, close.year, close.settled
+        banks, savers, year, settled = self.banks, self._savers_hold, close.year, close.settled
         row = aggregates(self.conditions, banking.last, year, banking.collapse())
         output = column_total(self.firms["output"])
-        consumption = column_total(self.borrowers["consumption"]), column_total(savers["consumption"])
+        consumption = self._borrowers_hold.total("consumption"), savers.total("consumption")
         used = sum(consumption) + year.purchases + year.investment + year.deadweight_loss
         gaps = (
             output + banks["profit_shock"].sum() - used,
-            column_total(savers["safe_debt"]) - banks["deposits"].sum() - self.government.debt,
-            year.bond_price
-            * (column_total(self.firms["bonds"]) - banks["bonds"].sum() - column_total(savers["bonds"])),
+            savers.total("safe_debt") - banks["deposits"].sum() - self.government.debt,
+            year.bond_price * (column_total(self.firms["bonds"]) - banks["bonds"].sum() - savers.total("bonds")),
             banks["equity"].sum() - year.bank_equity,
             column_total(self.firms["net_worth"]) - year.firm_net_worth,
             settled.claims.sum() - settled.debt.sum(),
