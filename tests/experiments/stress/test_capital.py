@@ -57,3 +57,10 @@ def test_bad_columns_are_named(columns, message):
 def test_a_faulty_measure_stops_no_test_that_does_not_use_it():
     result = abmbank.stress(BANKS.assign(rwa=["high", "low"], volatility=[12, 30]), LOANS, shock=0.1)
     assert result.headline == abmbank.stress(BANKS, LOANS, shock=0.1).headline
+
+
+def test_the_eba_banks_lack_50_210_after_their_adverse_loss():
+    banks = abmbank.stress("eba2016").attachments["input-banks.csv"]
+    headline = abmbank.stress(banks, columns={"loss": "adverse_loss"}, minimum=0.03).headline
+    assert (headline["failed"], headline["below_minimum"], headline["capital"]["below_before"]) == (0, 12, 1)
+    assert headline["capital_shortfall"] == pytest.approx(50_210, abs=0.5)
