@@ -22,4 +22,4 @@ if __name__ == "__main__":
             result = abmbank.stress(banks, draws=DRAWS, volatility=volatility, **options)
             times.append(time.perf_counter() - start)
         taken, failed = statistics.median(times), result.headline["draws"]["failed"]
-        print(f"Volatility {volatility}, {failed:.1f} failures a draw: {taken:.2f} s, {taken / 5:.2f} of the 5 s allowed")
+        print(f"Volatility {volatility}, {failed:.1f} failures a draw: {taken:.2f} s, {taken / 5:.0%} of the goal")
