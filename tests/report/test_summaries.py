@@ -85,7 +85,7 @@ def test_each_kind_of_bank_is_counted_apart(ruled):
         f"deposit banks instead of {ours['deposit']}"
     )
     assert both in lines(sel)["Effect of the rule"]
-    assert both in comparison.opening(abmbank.compare(sel, static)).lines[1][1]
+    assert both in comparison.opening(abmbank.compare(sel, static)).lines[-1][1]
 
 
 def test_a_comparison_keeps_a_periods_output_and_shows_a_years(ruled):

@@ -8,6 +8,7 @@ import pytest
 import abmbank
 from abmbank.experiments.sweeps.welfare import ranks
 from abmbank.report import comparison, figures
+from abmbank.report.run.summary import summarize_run
 from abmbank.report.sweep.summary import summarize_sweep
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -88,7 +89,10 @@ def test_groups_agree_with_who_loses_to_first_order():
 
 def test_a_run_values_its_shocks_as_a_sweep_does_unless_told_not_to(small):
     swept = abmbank.sweep(small, {"shocks": [[], small["shocks"]]}, seeds=1).runs["welfare_percent"][1]
-    assert abmbank.run(small).headline["cases"]["no-shock"]["welfare_percent"] == swept < 0
+    run = abmbank.run(small)
+    assert run.headline["cases"]["no-shock"]["welfare_percent"] == swept < 0
+    said = re.search(r"as ([\d.]+)% less consumption", dict(summarize_run(run))["Welfare"])
+    assert float(said[1]) == pytest.approx(-swept, rel=0.05)
     assert abmbank.run(small, set={"output.welfare": False}).manifest["welfare"] is None
     assert "welfare_percent" not in abmbank.sweep(small, set={"output.welfare": False}, seeds=1).runs
 

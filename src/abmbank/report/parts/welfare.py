@@ -1,4 +1,4 @@
-"""Welfare in words, for a sweep and for a comparison."""
+"""Welfare in words, for a run, a sweep and a comparison."""
 
 import math
 from collections.abc import Mapping
@@ -40,6 +40,14 @@ def caveats(method: Mapping[str, Any]) -> str:
         f" {method['afterwards']:.0%} of the weight falls after the last period, when the paper's own equations take "
         "over, with no scheduled shocks, no contagion and no rules of your own."
     )
+
+
+def cost_of_shocks(result: Result) -> list[tuple[str, str]]:
+    """Return the line of a run's summary that values its shocks, if they were valued."""
+    if (change := result.headline["cases"].get("no-shock", {}).get(welfare.OVERALL)) is None:
+        return []
+    amount = f"{percent(abs(change), digits=2)} {'more' if change > 0 else 'less'}"
+    return [("Welfare", f"Seen from the start, the shocks are worth as much as {amount} consumption for ever.")]
 
 
 class RankedRuns:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from abmbank.report.parts.notices import why_incomplete
+from abmbank.report.parts.welfare import cost_of_shocks
 from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share, spaced
 from abmbank.report.run import measures
 from abmbank.report.run.people import who_lost
@@ -64,6 +65,7 @@ def summarize_run(result: Result) -> list[Line]:
         *why_incomplete(result),
         *story.shocks(),
         *story.output(),
+        *cost_of_shocks(result),
         *story.gambling(),
         *map(story.failures, measures.failures(result)),
         *story.spiral(),
