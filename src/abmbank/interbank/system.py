@@ -36,6 +36,7 @@ class BankingSystem:
             with them.
         portfolios: What the assets consist of, and what can run; None if banks do not react.
         more_tables: Which of "holdings" and "assets" were given.
+        spare: With no `portfolios`, the columns of the "banks" and the "loans" that only a spiral would read.
         rest: What each bank lends to the rest of the world, and owes it. These are part of its cash and outside debt.
         written: The columns in which a list names the lenders and the borrowers.
     """
@@ -51,6 +52,7 @@ class BankingSystem:
     measures: dict[str, Floats | str] = field(default_factory=dict)
     portfolios: Portfolios | None = None
     more_tables: tuple[str, ...] = ()
+    spare: dict[str, dict[str, Floats | Cells | str]] = field(default_factory=dict)
     rest: tuple[Floats, Floats] | None = None
     written: tuple[Cells, Cells] | None = None
 
@@ -108,7 +110,10 @@ class BankingSystem:
             }
         if self.source == "totals":
             table |= {"interbank_assets": self.lending, "interbank_liabilities": self.borrowing}
-        return pd.DataFrame(table)
+        return pd.DataFrame(table | self._spare("banks"))
+
+    def _spare(self, what: str) -> dict[str, Array | str]:
+        return {name: c.names() if isinstance(c, Cells) else c for name, c in self.spare.get(what, {}).items()}
 
     @cached_property
     def name_column(self) -> ExtensionArray:
@@ -127,7 +132,7 @@ class BankingSystem:
         return pd.DataFrame({"lender": ends[0], "borrower": ends[1]} | amounts, copy=False)
 
     def _loans(self) -> pd.DataFrame:
-        table = self.loan_table.assign()
+        table = self.loan_table.assign(**self._spare("loans"))
         if self.portfolios is not None and self.portfolios.pledged is not None:
             table["asset"] = pd.Series(self.portfolios.assets.names).array[self.portfolios.pledged]
         return table

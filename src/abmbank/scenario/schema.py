@@ -216,6 +216,15 @@ class Scenario(Section):
                 filled[table] = {**values, **given}
         return filled
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_spiral(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "spiral" in keys and "spiral" not in cls.model_fields:
+            raise BadKey(
+                "spiral", "is a table that only the haircut economy has. Remove it, or start from funding-run."
+            )
+        return keys
+
     @field_validator("people", mode="before")
     @classmethod
     def _switch_people(cls, people: Any) -> Any:

@@ -84,7 +84,11 @@ def test_a_spiral_that_has_not_settled_says_so():
         ("funding-run", {"spiral.deleverage": True}, "spiral.deleverage plays no part"),
         ("funding-run", {"spiral.uninsured": 0}, "spiral.runs needs deposits that can run"),
         ("banking-crisis", {"spiral.hoard_share": 0.5}, "spiral.hoard_share plays no part without its switch"),
-        *(({"economy": name}, {"spiral.runs": True}, "spiral") for name in ("shortfall", "buffer", "intermediary")),
+        ("banking-crisis", {"spiral.run_share": 0.5}, "spiral.run_share plays no part without its switch"),
+        *(
+            ({"economy": name}, {"spiral.runs": True}, "spiral is a table that only the haircut economy has")
+            for name in ("shortfall", "buffer", "intermediary")
+        ),
     ],
 )
 def test_refusals(scenario, keys, message):

@@ -47,6 +47,40 @@ def test_other_layouts_give_the_same_result(test, changed):
     pd.testing.assert_frame_equal(test(**changed).banks, test().banks)
 
 
+RENAMED = {
+    "banks": FILES["banks"].replace("bank", "LEI"),
+    "loans": FILES["loans"].replace("amount", "Owed").replace("asset", "Class"),
+    "holdings": FILES["holdings"].replace("bank,asset,amount", "LEI,Class,Book"),
+    "assets": FILES["assets"].replace("asset,shock,impact", "Kind,Fall,Depth"),
+}
+HEADERS = {"bank": "LEI", "amount": "Owed", "asset": "Class", "holdings.amount": "Book", "assets.asset": "Kind"}
+HEADERS |= {"assets.shock": "Fall", "assets.impact": "Depth"}
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {},
+        {"holdings": FILES["holdings"].replace("amount", "Book")},
+        {"loans": FILES["loans"].replace("amount", "Owed")},
+    ],
+)
+def test_columns_of_every_table_can_be_renamed(test, changed):
+    result = test({"columns": HEADERS}, **RENAMED | changed)
+    pd.testing.assert_frame_equal(result.banks, test().banks)
+
+
+def test_renaming_says_what_is_missing(test):
+    with pytest.raises(InputError, match=r"holdings.csv has no column 'amount'.*--column holdings.amount=HEADER\."):
+        test(holdings=FILES["holdings"].replace("amount", "Book"))
+    with pytest.raises(InputError, match=r"assets.csv has no column 'Fall'.*--column assets.shock=HEADER\."):
+        test({"columns": {"assets.shock": "Fall"}})
+    with pytest.raises(InputError, match="--column asset names 'Class', but no table has"):
+        test({"columns": {"asset": "Class"}})
+    with pytest.raises(InputError, match="Add --holdings FILE"):
+        abmbank.stress("banks.csv", "loans.csv", columns={"holdings.amount": "Book"})
+
+
 def test_one_workbook_can_hold_all_four_tables(test):
     expected = test()
     with pd.ExcelWriter("all.xlsx") as book:
@@ -70,6 +104,7 @@ def test_one_workbook_can_hold_all_four_tables(test):
         ("holdings", "bonds,20", "bonds,-1", "row 3, column 'amount': '-1' is negative"),
         ("holdings", FILES["holdings"], "bank,bond\nAlder,50\n", "header: 'bond' is not among the assets. Did you"),
         ("holdings", FILES["holdings"], "bank,bonds\nAlder,101\n", "row 2, column 'bonds': the holdings of 'Alder'"),
+        ("holdings", FILES["holdings"], "bank,bonds,bonds\nAlder,30,20\n", "has two columns named 'bonds'"),
         ("holdings", "amount", "amuont", "has no column 'amount'"),
         ("loans", "40,bonds", "51,bonds", "row 2, column 'collateral': 'Alder' pledges 51 of 'bonds', but holds 50."),
         ("loans", "40,bonds", "40,shares", "row 2, column 'collateral': 'Alder' pledges 40 of 'shares', but holds 0."),
@@ -90,6 +125,7 @@ def test_bad_tables_are_refused_by_file_row_and_column(test, what, old, new, mes
     ("options", "message"),
     [
         ({"run_share": 0.2}, "run_share plays no part without its switch. Add --runs"),
+        ({"run_share": 0.5}, "run_share plays no part without its switch. Add --runs"),
         ({"days": 5}, "days plays a part only if banks react"),
         ({"deleverage": True, "leverage_buffer": 0.1}, "above leverage_target"),
         ({"runs": True, "rule": "debtrank"}, "runs plays no part in the rule debtrank"),
@@ -122,7 +158,49 @@ def test_warnings(test):
         test(banks=FILES["banks"].replace("69,50", "69,0"))
 
 
-def test_with_no_switch_there_is_no_spiral_and_its_columns_are_not_read():
+@pytest.mark.parametrize(
+    ("what", "old", "new", "message"),
+    [
+        ("assets", "shock", "fall", "column 'fall' was not read.*assets.NAME=fall"),
+        ("assets", "shock", "price shock", "column 'price shock' was not read. Did you mean 'shock'"),
+        ("loans", "asset", "security", "column 'security' was not read, so all collateral counts as 'other'"),
+        ("banks", "69,50", "69,0.5", "'uninsured' looks like shares"),
+        ("banks", "uninsured\nAlder,100,5,69,50", "uninsured,leverage_target\nAlder,100,5,69,50,0.1", "--deleverage"),
+    ],
+)
+def test_figures_that_would_be_passed_over_get_a_warning(test, what, old, new, message):
+    with pytest.warns(ModelWarning, match=message):
+        test(**{what: FILES[what].replace(old, new)})
+
+
+def test_a_switch_that_is_turned_off_takes_its_settings_along(test):
+    assets = FILES["assets"].replace("haircut", "haircut_shock")
+    test({"out": "a", "report": False, "haircut_slope": 2}, assets=assets)
+    with pytest.warns(ModelWarning, match="haircut_shock, which plays no part"):
+        again = abmbank.stress("a", margin_calls=False)
+    assert (again.manifest["options"]["haircut_slope"], again.days["margin_paid"].sum()) == (1, 0)
+
+
+def test_a_repeat_that_adds_a_spiral_equals_a_fresh_test(test):
+    banks = "bank,assets,cash,liabilities,Flighty,leverage_buffer\nAlder,100,5,69,50,\n"
+    said = {"columns": {"uninsured": "Flighty"}, "report": False}
+    fresh = test(said | {"deleverage": True}, banks=f"{banks}Birch,80,2,100,,1%\n")
+    abmbank.stress("banks.csv", "loans.csv", **said, out="plain")
+    switches = dict.fromkeys(["runs", "margin_calls", "deleverage"], True)
+    again = abmbank.stress("plain", holdings="holdings.csv", assets="assets.csv", **switches)
+    assert (fresh.days[["withdrawn", "margin_paid"]].sum() > 0).all()
+    for name, table in fresh.tables.items():
+        pd.testing.assert_frame_equal(again.tables[name], table, check_exact=True)
+
+
+def test_a_fault_in_the_spirals_columns_stops_only_a_repeat_that_reads_them(tmp_path):
+    banks, loans = abmbank.example_system()
+    abmbank.stress(banks.assign(uninsured="yes"), loans, out=tmp_path / "a", report=False)
+    with pytest.raises(InputError, match="column 'uninsured': 'unreadable in the first test'"):
+        abmbank.stress(tmp_path / "a", runs=True)
+
+
+def test_with_no_switch_there_is_no_spiral_and_its_columns_play_no_part():
     banks, loans = abmbank.example_system()
     result = abmbank.stress(banks.assign(uninsured="yes"), loans.assign(asset="gilts"), shock=0.04, runs=False)
     assert result.banks.equals(abmbank.stress(banks, loans, shock=0.04).banks)

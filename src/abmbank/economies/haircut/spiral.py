@@ -55,7 +55,8 @@ class SpiralKeys(Section):
         if self.deleverage:
             raise BadKey("deleverage", "plays no part in this economy, where the haircut caps leverage. Leave it out.")
         for name, switch in SWITCH_OF.items():
-            if getattr(self.reactions, name) != getattr(Reactions, name) and not getattr(self, switch):
+            forgotten = name in self.model_fields_set and switch not in self.model_fields_set
+            if forgotten or (getattr(self.reactions, name) != getattr(Reactions, name) and not getattr(self, switch)):
                 raise BadKey(name, f"plays no part without its switch. Add {switch} = true, or leave it out.")
         if self.runs and not self.uninsured:
             raise BadKey("runs", "needs deposits that can run. Add a line such as uninsured = 0.4.")

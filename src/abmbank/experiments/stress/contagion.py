@@ -103,6 +103,13 @@ def _caution_about_spiral(system: BankingSystem, options: Options) -> None:
         return
     if options.runs and not given.uninsured.any():
         warn("No debt can run, so runs plays no part. Give the banks a column 'uninsured'.")
+    elif options.runs and given.uninsured.max() <= 1 and given.uninsured.sum() < 0.01 * system.books.outside.sum():
+        warn("The column 'uninsured' looks like shares, but was read as amounts. Multiply shares by the outside debt.")
+    if not options.margin_calls and given.assets.haircut_shock.any():
+        warn("Some assets have a haircut_shock, which plays no part without --margin-calls.")
+    own_ratios = np.fmax(given.leverage_buffer, given.leverage_target)
+    if not options.deleverage and not np.isnan(own_ratios).all():
+        warn("Some banks have a leverage_buffer or a leverage_target, which play no part without --deleverage.")
     if options.margin_calls and not system.books.collateral.any():
         warn("No loan has collateral, so margin_calls plays no part.")
     if options.deleverage and np.isnan(given.assets.impact).all():

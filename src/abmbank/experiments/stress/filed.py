@@ -13,6 +13,7 @@ import pandas as pd
 from abmbank.arguments import check_switch, user_path
 from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.experiments.stress.options import INPUT, OPTIONS, OUTPUT, READING, Options
+from abmbank.interbank.spiral.reactions import SWITCH_OF
 from abmbank.results.result import MANIFEST, Result, read_result
 from abmbank.scenario.files import read_toml
 
@@ -50,7 +51,7 @@ def _located(source: str | PathLike[str]) -> Path:
 def open_test(source: str | PathLike[str] | None, given: Mapping[str, Any]) -> Test:
     """Return the test in a file or a result's folder, if there is one, with the given keywords in place of its own."""
     if source is None:
-        return Test(Options(**given))
+        return Test(_options({}, given))
     path, earlier = _located(source), None
     if path.name == MANIFEST or path.is_dir():
         earlier = read_result(path)
@@ -65,9 +66,24 @@ def open_test(source: str | PathLike[str] | None, given: Mapping[str, Any]) -> T
     if "banks" not in keys and "banks" not in given:
         raise InputError(f'{source}: banks is missing. Add a line such as banks = "banks.csv".')
     try:
-        return Test(Options(**keys | dict(given)), name, earlier)
+        return Test(_options(keys, given), name, earlier)
     except InputError as error:
         raise InputError(f"{source}{' with its overrides' * bool(given)}: {error}") from None
+
+
+def _options(kept: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
+    """Turning a switch off drops the settings that were kept with it.
+
+    Whoever gives a setting and forgets its switch expects the reaction, so that is refused even at the default value.
+    """
+    kept = {key: value for key, value in kept.items() if given.get(SWITCH_OF.get(key, "")) is not False}
+    options = Options(**kept | dict(given))
+    for setting, switch in SWITCH_OF.items():
+        if not getattr(options, switch) and any(setting in keys and switch not in keys for keys in (kept, given)):
+            needs = OPTIONS[setting].option.needs
+            assert needs is not None
+            raise InputError(needs.refusal)
+    return options
 
 
 def _file_keys(path: Path) -> dict[str, Any]:

@@ -67,12 +67,12 @@ def _encoding(name: str, given: object) -> object:
 
 def _headers(name: str, given: Any) -> dict[str, str]:
     from abmbank.interbank.reading.banks import BANK_COLUMNS
-    from abmbank.interbank.reading.holdings import MORE_BANK_COLUMNS, MORE_LOAN_COLUMNS
+    from abmbank.interbank.reading.holdings import MORE_BANK_COLUMNS, MORE_LOAN_COLUMNS, OWN_COLUMNS
     from abmbank.interbank.reading.loans import LOAN_COLUMNS
 
     check_kind(name, given, Mapping, 'a dictionary, such as {"equity": "CET1"}')
     headers = {str(column): str(header) for column, header in given.items()}
-    known = [*BANK_COLUMNS, *LOAN_COLUMNS, *MORE_BANK_COLUMNS, *MORE_LOAN_COLUMNS]
+    known = [*BANK_COLUMNS, *LOAN_COLUMNS, *MORE_BANK_COLUMNS, *MORE_LOAN_COLUMNS, *OWN_COLUMNS]
     for column in (column for column in headers if column not in known):
         raise InputError(f"Unknown column '{column}'.{suggestion(column, known)} Known: {', '.join(known)}.")
     return headers

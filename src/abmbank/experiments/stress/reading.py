@@ -16,9 +16,9 @@ from abmbank.errors import InputError, ModelWarning
 from abmbank.experiments.saving import noted_warnings
 from abmbank.experiments.stress.filed import Test
 from abmbank.experiments.stress.kinds import DECIMAL_MARKS
-from abmbank.experiments.stress.options import READING, Options
-from abmbank.interbank.reading.holdings import with_portfolios
-from abmbank.interbank.reading.system import read_system
+from abmbank.experiments.stress.options import INPUT, READING, Options
+from abmbank.interbank.reading.holdings import OWN_COLUMNS, with_portfolios, with_spare_columns
+from abmbank.interbank.reading.system import More, read_system
 from abmbank.interbank.system import BankingSystem
 from abmbank.results.folder import replace_file
 from abmbank.results.tables import write_table
@@ -38,9 +38,7 @@ class Input(NamedTuple):
 def read_input(test: Test, paths: Mapping[str, Path]) -> Input:
     """Read the system. A repeat says of its input what the first test said."""
     options, record, earlier = test.options, test.options.record(), test.repeats
-    more = None
-    if options.reactions is not None:
-        more = partial(with_portfolios, holdings=options.holdings, assets=options.assets, reactions=options.reactions)
+    more = _more(options)
     read = partial(read_system, options.banks, options.loans, more=more, rest=options.rest_of_world is not None)
     reading = reading_of(options)
     if earlier is None or "reading" not in (first := earlier.manifest):
@@ -65,12 +63,24 @@ def read_input(test: Test, paths: Mapping[str, Path]) -> Input:
     return Input(system, {"inputs": first["inputs"], "options": record, "reading": said}, tables)
 
 
+def _more(options: Options) -> More:
+    headers, tables = options.columns or {}, options.about(INPUT)
+    for name in (name for name in OWN_COLUMNS if name in headers):
+        if tables[what := name.partition(".")[0]] is None:
+            raise InputError(f"--column {name} names a column of the {what}, but there are none. Add --{what} FILE.")
+    if options.reactions is None:
+        return with_spare_columns
+    return partial(
+        with_portfolios, holdings=options.holdings, assets=options.assets, reactions=options.reactions, headers=headers
+    )
+
+
 def reading_of(options: Options) -> Reading:
     """Return what the options say about reading."""
     return Reading(
         DECIMAL_MARKS.get(options.decimal or ""),
         options.encoding,
-        options.columns or {},
+        {name: header for name, header in (options.columns or {}).items() if name not in OWN_COLUMNS},
         sheet=options.sheet if isinstance(options.sheet, dict) else {},
         where=options.where or {},
         transpose=options.transpose,

@@ -1,11 +1,14 @@
 """What the spiral reads: the tables of assets and of holdings, and more columns of the banks and the loans."""
 
+import warnings
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from abmbank.arrays import Floats, Ints
-from abmbank.errors import InputError, suggestion
+from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.reading.balance import ROUNDING
 from abmbank.interbank.reading.banks import BANK_COLUMNS
 from abmbank.interbank.reading.names import look_up_column
@@ -21,17 +24,23 @@ from abmbank.interbank.spiral.positions import (
 )
 from abmbank.interbank.spiral.reactions import Reactions
 from abmbank.interbank.system import BankingSystem
-from abmbank.spreadsheets.cells import Cells
+from abmbank.spreadsheets.cells import Cells, figures
 from abmbank.spreadsheets.columns import Aliases, Columns, Kind, Problems, find_header, key, shown, warn
 from abmbank.spreadsheets.headers import match
+from abmbank.spreadsheets.problems import typed
 from abmbank.spreadsheets.rows import is_total
 from abmbank.spreadsheets.sheets import Reading, Sheet
 
 MORE_BANK_COLUMNS: Aliases = {"uninsured": ("uninsured_deposits",), "leverage_buffer": (), "leverage_target": ()}
 MORE_LOAN_COLUMNS: Aliases = {"asset": ("collateral_asset",)}
 
-_ASSET_COLUMNS: Aliases = {"asset": ("name", ""), **dict.fromkeys(FIGURES, ())}
-_HOLDING_COLUMNS: Aliases = {"bank": BANK_COLUMNS["bank"], "asset": (), "amount": ()}
+_TABLES: dict[str, Aliases] = {
+    "holdings": {"bank": BANK_COLUMNS["bank"], "asset": (), "amount": ()},
+    "assets": {"asset": ("name", ""), **dict.fromkeys(FIGURES, ())},
+}
+OWN_COLUMNS = tuple(f"{what}.{name}" for what, aliases in _TABLES.items() for name in aliases)
+"""How --column names those tables' columns. A plain `shock` is the banks', and a plain `amount` the loans'."""
+
 _SHARES: dict[str, Kind] = {
     name: "ratio" if name == "impact" else "share" for name in (*FIGURES, *MORE_BANK_COLUMNS) if name != "uninsured"
 }
@@ -45,43 +54,90 @@ def with_portfolios(
     holdings: "Source | None",
     assets: "Source | None",
     reactions: Reactions,
+    headers: Mapping[str, str],
 ) -> BankingSystem:
-    """Add what the spiral needs to a system that was read from `banks`, and from `loans` if those are a list."""
+    """Add what the spiral needs to a system that was read from `banks`, and from `loans` if those are a list.
+
+    `headers` are all that the user has named, among them those of `OWN_COLUMNS`.
+    """
     reading, problems = banks.reading, banks.problems
     own = _read_banks(Columns(banks.sheet, MORE_BANK_COLUMNS, reading, problems, _SHARES), system, reactions)
-    # --column is about the banks and the loans, which also have a `shock` and an `amount`.
-    reading = replace(reading, columns={})
-    kinds = None if assets is None else _read_assets(_open(assets, "assets", reading, problems))
+    sources = {what: source for what, source in (("holdings", holdings), ("assets", assets)) if source is not None}
+    tables = {what: _open(source, what, reading, headers, problems) for what, source in sources.items()}
+    pledges = None if loans is None else _open_pledges(loans)
+    found = (t for t in (*tables.values(), pledges) if t and "asset" in t and "asset" in t.reading.columns)
+    if "asset" in headers and not any(found):
+        raise InputError(f"--column asset names {shown(headers['asset'])}, but no table has such a column.")
+    kinds = None if assets is None else _read_assets(tables["assets"])
     holder: Ints = np.zeros(0, np.int32)
     asset, amount = holder, np.zeros(0)
     if holdings is not None:
-        table = _open(holdings, "holdings", reading, problems)
-        kinds, holder, asset, amount = _read_holdings(table, banks["bank"], kinds, system)
+        kinds, holder, asset, amount = _read_holdings(tables["holdings"], banks["bank"], kinds, system)
     problems.check()
     portfolios = Portfolios(kinds or plain_assets([]), holder, asset, amount, None, **own)
-    if loans is not None:
-        portfolios = replace(portfolios, pledged=_read_pledges(loans, system, portfolios))
+    if loans is not None and pledges is not None:
+        portfolios = replace(portfolios, pledged=_read_pledges(loans, pledges, system, portfolios))
     problems.check()
     names = portfolios.assets.names[:-1]
     if len(idle := names[np.bincount(asset, amount, len(names))[: len(names)] == 0]):
         more = f" and {len(idle) - 5:,} more" * (len(idle) > 5)
         warn(f"No bank holds {', '.join(map(shown, idle[:5]))}{more}. The table of holdings says who holds what.")
-    given = (what for what, source in (("holdings", holdings), ("assets", assets)) if source is not None)
-    return replace(system, portfolios=portfolios, more_tables=tuple(given))
+    return replace(system, portfolios=portfolios, more_tables=tuple(tables))
 
 
-def _open(source: Source, what: str, reading: Reading, problems: Problems) -> Columns:
-    aliases, limit = (_ASSET_COLUMNS, MAX_ASSETS) if what == "assets" else (_HOLDING_COLUMNS, MAX_HOLDINGS)
+def with_spare_columns(system: BankingSystem, banks: Columns, loans: Columns | None) -> BankingSystem:
+    """Keep the columns that only a spiral reads, for a repeat that adds one. Their faults stop only that repeat."""
+    trial, spare = banks.reading.on_trial(), dict[str, dict[str, Floats | Cells | str]]()
+    for what, given, aliases in ("banks", banks, MORE_BANK_COLUMNS), ("loans", loans, MORE_LOAN_COLUMNS):
+        if given is None or not (names := match(given.header, aliases, trial.columns)):
+            continue
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ModelWarning)
+                table = Columns(given.sheet, aliases, trial, Problems(), _SHARES)
+                spare[what] = (
+                    {**table.numbers([], list(names))} if what == "banks" else {n: table[n] for n in table.places}
+                )
+                table.problems.check()
+        except InputError:
+            spare[what] = dict.fromkeys(names, "unreadable in the first test")
+    return replace(system, spare=spare) if spare else system
+
+
+def _open(source: Source, what: str, reading: Reading, headers: Mapping[str, str], problems: Problems) -> Columns:
+    """A header that is named for a plain `bank` or `asset` counts in every table that has it."""
+    aliases, limit = _TABLES[what], MAX_ASSETS if what == "assets" else MAX_HOLDINGS
+    own = {name: headers[f"{what}.{name}"] for name in aliases if f"{what}.{name}" in headers}
+    shared = {name: headers[name] for name in ("bank", "asset") if name in headers}
+
+    def known(sheet: Sheet, chosen: Mapping[str, str]) -> dict[str, int]:
+        row = find_header(sheet, aliases, chosen)[1]
+        return match(sheet.header or (sheet.row(row) if len(sheet.rows) else []), aliases, chosen)
+
+    def named(sheet: Sheet) -> dict[str, str]:
+        there = known(sheet, shared | own) if shared else {}
+        return {name: header for name, header in shared.items() if name in there} | own
 
     def fit(sheet: Sheet) -> float:
-        count, row = find_header(sheet, aliases, {})
-        known = match(sheet.header or sheet.row(row), aliases, {})
-        return count if count > 1 and {next(iter(aliases)), "asset"} <= known.keys() else count / 10
+        count = find_header(sheet, aliases, chosen := named(sheet))[0]
+        return count if count > 1 and {next(iter(aliases)), "asset"} <= known(sheet, chosen).keys() else count / 10
 
-    table = Columns(open_sheet(source, what, limit, reading, fit), aliases, reading, problems, _SHARES)
+    sheet = open_sheet(source, what, limit, reading, fit)
+    table = Columns(sheet, aliases, replace(reading, columns=named(sheet)), problems, _SHARES)
     long = what == "holdings" and ("asset" in table or "amount" in table)
-    table.require_all(*([name] for name in (aliases if long else list(aliases)[:1])), adjustable=False)
+    needed = list(aliases)[: None if long else 1]
+    options = " ".join(f"--column {what}.{name}=HEADER" for name in dict.fromkeys([*needed, *own]) if name not in table)
+    table.require_all(*([name] for name in needed), advice=f" Or give {options}.", adjustable=False)
     return table
+
+
+def _open_pledges(loans: Columns) -> Columns:
+    named = loans.reading.columns if match(loans.header, MORE_LOAN_COLUMNS, loans.reading.columns) else {}
+    return Columns(loans.sheet, MORE_LOAN_COLUMNS, replace(loans.reading, columns=named), loans.problems)
+
+
+def _unread(table: Columns) -> list[tuple[str, Cells]]:
+    return [(header, table.sheet.columns[table.header.index(header)]) for header in table.unused]
 
 
 def _read_banks(table: Columns, system: BankingSystem, reactions: Reactions) -> dict[str, Floats]:
@@ -118,9 +174,14 @@ def _read_assets(table: Columns) -> Assets:
         lambda row: f"{shown(names[row])} is listed twice, first in row {rows[first[row]]}.",
     )
     # A column that is mistyped would count as no shock, or as an asset that nobody can sell.
-    for cell in table.unused:
-        if near := suggestion(cell, (name for name in FIGURES if name not in table)):
-            warn(f"{table.sheet.label}: column '{cell}' was not read.{near}")
+    absent = [name for name in FIGURES if name not in table]
+    for header, cells in _unread(table):
+        if absent and any(figures(cells.names().tolist())):
+            near = suggestion(header, [name for name in absent if key(name) in key(header)] or absent)
+            warn(
+                f"{table.sheet.label}: column {shown(header)} was not read.{near} If it is one of {', '.join(absent)}, "
+                f"rename it, or give {typed('--column', 'assets.NAME', header)}."
+            )
     values = table.numbers([], list(FIGURES))
     table.problems.check()
     assets = plain_assets(words.tolist())
@@ -136,7 +197,8 @@ def _read_assets(table: Columns) -> Assets:
 
 def _unknown(name: str, assets: Assets) -> str:
     known = assets.names.tolist()
-    return f"{shown(name)} is not among the assets.{suggestion(name[:200], filter(str.isprintable, known))}"
+    mend = " Name it in --assets or, with no such table, in --holdings."
+    return f"{shown(name)} is not among the assets.{suggestion(name[:200], filter(str.isprintable, known)) or mend}"
 
 
 def _read_holdings(
@@ -153,6 +215,8 @@ def _read_holdings(
     else:
         places = table.adopt_others()
         names, columns = Cells.from_objects(list(places.values())), list(places)
+        for name in (name for name, times in Counter(places.values()).items() if times > 1):
+            raise InputError(f"{table.sheet.label} has two columns named {shown(name)}; keep one, or add them up.")
         if not places or len(places) * len(holder) > MAX_HOLDINGS:
             raise InputError(
                 f"{table.sheet.label} has {len(places) * len(holder):,} holdings. Give from 1 to {MAX_HOLDINGS:,}: "
@@ -185,9 +249,8 @@ def _read_holdings(
     return known, holder[rows], asset[rows if long else column], amounts[rows, column]
 
 
-def _read_pledges(loans: Columns, system: BankingSystem, portfolios: Portfolios) -> Ints:
+def _read_pledges(loans: Columns, table: Columns, system: BankingSystem, portfolios: Portfolios) -> Ints:
     """Return the asset of each loan's collateral, and note each holding of which more is pledged than there is."""
-    table = Columns(loans.sheet, MORE_LOAN_COLUMNS, loans.reading, loans.problems)
     assets, collateral = portfolios.assets, system.books.collateral
     count = len(assets.names)
     pledged = np.full(len(collateral), count - 1)
@@ -195,6 +258,13 @@ def _read_pledges(loans: Columns, system: BankingSystem, portfolios: Portfolios)
         names = table["asset"]
         pledged = np.where(names.blank, pledged, names.find(Cells.from_objects(assets.names.tolist())))
         table.flag("asset", pledged < 0, lambda row: _unknown(names[row], assets))
+    elif count > 1 and collateral.any():
+        for header, cells in _unread(loans):
+            if (cells.find(Cells.from_objects(assets.names[:-1].tolist())) >= 0).any():
+                warn(
+                    f"{table.sheet.label}: column {shown(header)} was not read, so all collateral counts as '{OTHER}'. "
+                    f"If it names the asset that is pledged, rename it, or give {typed('--column', 'asset', header)}."
+                )
     rows = np.flatnonzero((collateral > 0) & (pledged >= 0))
     wanted, place = np.unique(system.links.borrower[rows].astype(np.int64) * count + pledged[rows], return_inverse=True)
     keys, units = portfolios.units(system.books.assets)

@@ -38,8 +38,8 @@ def spiral_lines(result: Result) -> list[tuple[str, str]]:
     traded = last[last["asset"].isin(result.prices.loc[result.prices["sold"] > 0, "asset"])]
     if len(traded):
         low = traded.loc[traded["price"].idxmin()].to_dict()
-        text += f"Banks sell {money(headline['sold'])} at book value, and {low['asset']} ends"
-        text += f"{' lowest,' * (len(traded) > 1)} at {low['price']:.1%} of that."
+        text += f"Banks sell {money(headline['sold'])} at book value. The price of {low['asset']} ends"
+        text += f"{' lowest,' * (len(traded) > 1)} at {low['price']:.1%} of its book value."
     lines = [("Reactions", _switches(options)), ("Days", text + "Nothing is sold." * (not len(traded)))]
     if options["central_bank_haircut"] is not None:
         lines.append(
