@@ -188,3 +188,9 @@ def test_buffers_transition_agrees_with_the_nonlinear_path(requirement):
     assert moved["start"] == base["start"]
     # The agents' prices are linear, around a steady state that is up to 8% from their start.
     assert utility(moved) - utility(base) == pytest.approx(exact, rel=0.02)
+
+
+def test_growth_that_explodes_only_after_the_run_costs_it_nothing_but_its_welfare():
+    patient = {"beta_household": 0.9999, "growth_bond": 0.1, "growth_loan": 0.1}
+    run = abmbank.run(HAIRCUT, set={"periods": 2, "policy.haircut": 0.3, "parameters": patient})
+    assert (run.complete, run.manifest["welfare"]) == (True, None)

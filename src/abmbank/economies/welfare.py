@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from abmbank.arrays import Floats
-from abmbank.errors import SolveError
+from abmbank.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from abmbank.economies.model import EconomyModel
@@ -82,7 +82,9 @@ class Valuation(ABC, Generic[M]):
         """
         try:
             lifetimes = self.lifetimes()
-        except SolveError as error:
+            if not np.isfinite(lifetimes).all():
+                raise SolveError("utility has no finite value.")
+        except (SolveError, InputError, ArithmeticError) as error:  # A path that explodes can end in any of these.
             raise SolveError(f"Welfare is not known, since it counts every period to come: {error}") from None
         types = {name: lifetime._asdict() for name, lifetime in zip(self.types, lifetimes, strict=True)}
         return {"tastes": self.tastes(), "start": [float(stock) for stock in self.start], "types": types}
