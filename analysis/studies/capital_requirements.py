@@ -44,7 +44,7 @@ EXPERIMENTS = {
     "intermediary": Experiment(
         "intermediary-financial-recession",
         {"periods": 10, "shocks.0.start": 1},
-        [0.07, 0.05, 0.09, 0.12, 0.15],
+        [0.07, 0.05, 0.06, 0.09, 0.12, 0.15],
         40,
         1,
         "default_rate_mean",

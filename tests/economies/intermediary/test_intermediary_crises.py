@@ -1,12 +1,16 @@
 """How deep a crisis is, which equilibrium it takes, and what its settlement records."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
 import abmbank
-from abmbank.economies.intermediary import IntermediaryModel, Policy, chain, solve
+from abmbank.economies.intermediary import Bank, IntermediaryModel, Parameters, Policy, chain, solve
+from abmbank.economies.intermediary.conditions import Conditions
+from abmbank.economies.intermediary.solving import cautions
 from abmbank.economies.intermediary.year import Draws
 from abmbank.errors import ModelWarning
 
@@ -131,3 +135,31 @@ def test_forced_failures_bring_down_other_banks_through_prices_alone():
     plain, hit = first_year(shocks=[CRISIS]), first_year(**CASES["forced"])
     assert hit.aggregates["failed_by_contagion"] == 0
     assert hit.aggregates["failed_alone"] > 2 * plain.aggregates["failed_alone"] + 20
+
+
+def test_a_bank_whose_failure_would_lift_prices_enough_to_save_it_fails(monkeypatch):
+    year_after = Conditions.year_after
+
+    def lifted_by_failure(given, last, draws=None):
+        year = year_after(given, last, draws)
+        return year._replace(bank_value=year.bank_value + 0.02 * bool(draws and draws.failed > 0))
+
+    class Marginal(Bank):
+        def realize_profit(self, draw):
+            return -0.07 * (self.row == 0)
+
+    monkeypatch.setattr(Conditions, "year_after", lifted_by_failure)
+    model = first_year(agents={Marginal: 1.0})
+    assert model.settlement.defaults()["bank"].tolist() == [0]
+    assert model.settlement.outside_loss.sum() == pytest.approx(model.aggregates["deposit_insurance"], rel=1e-6)
+
+
+def test_banks_that_hold_next_to_nothing_draw_a_warning():
+    with pytest.warns(ModelWarning) as caught:
+        solve(Parameters(insurance_fee=0.02), resolution="coarse")
+    assert "banks hold only 0% of firms' bonds" in str(caught[0].message)
+
+
+def test_an_economy_that_strays_from_its_grid_draws_a_warning(solution):
+    assert cautions(solution) == []
+    assert "off the solution's grid in 20% of the years" in cautions(replace(solution, adrift=0.2))[0]
