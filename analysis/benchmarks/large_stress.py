@@ -52,4 +52,4 @@ def cost(size):
 
 
 if __name__ == "__main__":
-    beside_release_1(f"{BANKS:,} banks and {10 * BANKS:,} loans", cost, BANKS, goal=2, repeats=2)
+    beside_release_1(f"{BANKS:,} banks and {10 * BANKS:,} loans", cost, BANKS, goal=2, repeats=1)
