@@ -137,6 +137,11 @@ def test_a_banks_size_is_refused_where_its_owners_decide_it():
         model.banks[0].size = 1.0
 
 
+def test_pooling_is_refused_where_banks_live_one_period():
+    with pytest.raises(abmbank.InputError, match=r"population\.pooling applies only in intermediary and shortfall"):
+        HaircutModel(population={"pooling": 0.3})
+
+
 def test_each_period_whose_books_miss_draws_a_warning_but_a_matched_edit_none():
     model = build("buffer")
     model.households[0].deposits -= 0.01

@@ -44,6 +44,13 @@ class Population(Section):
     banks: Count = Field(1_000, description="Number of banks.")
     bank_sigma: Sigma = Field(1.0, description="Standard deviation of log bank size; 0 gives equal banks.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_pooling(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "pooling" in keys and "pooling" not in cls.model_fields:
+            raise BadKey("pooling", "applies only in intermediary and shortfall, whose banks outlive a period.")
+        return keys
+
     def bytes_needed(self, per_agent: int) -> dict[str, int]:
         """Return the memory that each count of agents asks for, by key."""
         return {key: value * per_agent for key, value in self if isinstance(value, int)}

@@ -11,9 +11,12 @@ function pastOf(period, bank) {
   const [low, median, high] = period.past.bands[kind];
   if (own.at(-1) === null) return [title, note("It had no loans, and so no capital ratio.")];
   const born = period.period + 1 - own.length;
-  const text =
-    `It went into ${DATA.periodName} ${period.period} with ${ratioText(own.at(-1))}. The median of its kind had ` +
-    `${ratioText(median.at(-1))}, and nine in ten had from ${ratioText(low.at(-1))} to ${ratioText(high.at(-1))}.`;
+  const [least, middle, most] = [low, median, high].map((line) => ratioText(line.at(-1)));
+  const others =
+    least === most
+      ? `At least nine in ten of its kind had ${middle}.`
+      : `The median of its kind had ${middle}, and nine in ten had from ${least} to ${most}.`;
+  const text = `It went into ${DATA.periodName} ${period.period} with ${ratioText(own.at(-1))}. ${others}`;
   const successor = born > period.past.first ? ` It took the place of a bank that failed in ${DATA.periodName} ${born - 1}.` : "";
   return [
     title,
