@@ -10,7 +10,7 @@ from abmbank.results.result import Result
 def opening(result: Result) -> Opening:
     """Return the title, the tiles and the summary."""
     headline, network = result.headline, result.manifest["network"]
-    first = " (first network)" * (network["networks"] > 1)
+    first = " (first network)" * (network["networks"] > 1) + ", without a draw" * ("draws" in headline)
     equity, lost = headline["equity_before"], headline["shareholder_loss"]
     rounds = f", up to round {headline['last_round']:,}" * (headline["last_round"] > 0)
     tiles = [

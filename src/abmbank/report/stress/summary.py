@@ -28,7 +28,8 @@ def summarize_stress(result: Result) -> list[tuple[str, str]]:
         ("Shock", _shock(result)),
     ]
     lines = [(NOTE, note) for note in notes(result)] + lines + spiral_lines(result)
-    lines += [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
+    outcome = [("Failures", _failures(result)), ("Losses", _losses(result)), *capital_lines(result)]
+    lines += [(topic, "Without a draw: " * ("draws" in headline) + text) for topic, text in outcome]
     if "stress" in result.banks:
         equity = result.banks["equity_before"].clip(lower=0)
         mean = (result.banks["stress"] * equity).sum() / (equity.sum() or 1)
