@@ -9,8 +9,6 @@ import pytest
 from abmbank import InputError
 from abmbank.economies import buffer, haircut, intermediary, shortfall
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
-
 WRONG = ["x", [["x"]], intermediary.Firm, float("nan"), {"x": "y"}]
 COUNTS = {"periods", "samples", "seed", "quarters", "years", "paths", "sample"}
 

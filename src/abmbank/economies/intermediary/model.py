@@ -155,7 +155,7 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self.banks.store(
             interbank_claims=close.settled.claims,
             interbank_debt=close.settled.debt,
-            interbank_loss=np.bincount(record.lender, record.amount - record.paid, len(self.banks)),
+            interbank_loss=record.final_interbank_loss,
             default_round=record.default_round,
         )
 
