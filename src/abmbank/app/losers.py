@@ -43,6 +43,11 @@ def WhoLoses(model: object) -> None:
             "What the shocks are worth to people as a one-off sum, against the same luck without them, if the run "
             "ended now. Wages that will be lost later are left out, so the ranking can change as it goes on."
         )
+        if isinstance(model, LiveModel) and model.model.economy == "shortfall":
+            caption(
+                "Bank shares can gain here. The paper does not say who gets the value that failed banks lose, and we "
+                "give it to banks' owners."
+            )
 
 
 def _series(label: str, colour: str, values: "pd.Series[float]") -> dict[str, Any]:
