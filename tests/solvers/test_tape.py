@@ -66,7 +66,32 @@ def test_a_users_rule_may_call_sympy_and_use_numpys_numbers():
         np.testing.assert_allclose(solve("cal1", rule).first_order.transition, plain, atol=1e-9)
 
 
-@pytest.mark.parametrize("function", [np.log, operator.truth, round, lambda x: x > 1, sympy.floor])
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.square(x) / 2,
+        lambda x: np.power(x, 1.5) / 1.5,
+        lambda x: (np.array([0.25, 0.75]) * x).sum(),
+        lambda x: (x / np.array([2, 2])).sum(),
+        lambda x: x * np.array(1.0),
+        lambda x: np.polyval([2, -3, 0], x),
+        lambda x: sympy.Max(x, 0.5, x / 2) + sympy.Min(x, 0.5),
+        lambda x: sympy.Piecewise((3 * x, x < 0.5), (x, (x >= 0.5) & (x <= 2)), (0, True)),
+        lambda x: sympy.Piecewise((3 * x, (x > 2) | (x < 0.5)), (x, True)),
+        lambda x: exp(2 * sympy.log(x)) / 2,
+        lambda x: sympy.erf(x - 1) * np.sqrt(np.pi) / 2,
+    ],
+)
+def test_rules_of_release_1_with_arrays_or_sympys_branches_still_solve(function):
+    """Each has a slope of one at rest."""
+    plain = solve("cal1", lambda last, now, ahead: 0.01 * now.output / last.output).first_order.transition
+    found = solve("cal1", lambda last, now, ahead: 0.01 * function(now.output / last.output))
+    np.testing.assert_allclose(found.first_order.transition, plain, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "function", [np.log, operator.truth, round, lambda x: x > 1, lambda x: x == 1, lambda x: x != 1, sympy.floor]
+)
 def test_a_rule_that_needs_a_variables_value_is_refused(function):
     with pytest.raises(InputError, match="plain arithmetic"):
         solve("cal1", lambda last, now, ahead: 0.01 * float(x) if isinstance(x := now.output, float) else function(x))

@@ -22,6 +22,7 @@ _PARTIALS: dict[Op, Callable[[Value, Value, Term], tuple[Value, ...]]] = {
     # At a tie, both take the derivative of their first argument.
     Op.MINIMUM: lambda x, y, result: (1 - _below(y, x), _below(y, x)),
     Op.MAXIMUM: lambda x, y, result: (1 - _below(x, y), _below(x, y)),
+    Op.BELOW: lambda x, y, result: (),
     Op.EXP: lambda x, y, result: (result,),
     Op.LOG: lambda x, y, result: (1 / x,),
     Op.NORMAL_CDF: lambda x, y, result: (normal_pdf(x),),

@@ -23,6 +23,10 @@ def _universal(name: str, on_arrays: Callable[..., Value], compiled: Callable[..
         for argument in arguments:
             if isinstance(argument, Term):
                 return argument.tape.apply(Op[name.upper()], *arguments)
+        if any(hasattr(argument, "free_symbols") for argument in arguments):
+            from abmbank.solvers.symbolic import FUNCTIONS
+
+            return FUNCTIONS[name](*arguments)
         return on_arrays(*arguments)
 
     function.__name__ = function.__qualname__ = name

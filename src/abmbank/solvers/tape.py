@@ -6,9 +6,11 @@ and using a system of computer algebra takes seconds of every command.
 """
 
 import math
-from collections.abc import Sequence
+import operator
+import sys
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from functools import partial, reduce
+from functools import partialmethod
 from numbers import Real
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,6 +21,7 @@ from abmbank.compiled import kernel, rule
 
 _BLOCK = 128
 """Periods that are evaluated side by side."""
+_UNKNOWN = "a variable cannot be tested, because its value is not known yet"
 
 
 class Op(IntEnum):
@@ -51,38 +54,56 @@ class Program(NamedTuple):
         return _run(self.steps, self.constants, self.results, arguments)
 
 
+def _or_each(method: Callable[["Term", Any], Any]) -> Callable[["Term", Any], Any]:
+    """Let an operator take an array too, element by element."""
+
+    def operate(term: "Term", other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return np.frompyfunc(lambda element: method(term, element), 1, 1)(other)
+        return method(term, other)
+
+    return operate
+
+
 class Term:
     """The result of a step. It takes part in arithmetic as a number would, but has no value to compare."""
 
     __slots__ = ("place", "tape")
-    __array_ufunc__ = None  # Numpy's numbers then leave the arithmetic to us.
 
     def __init__(self, tape: "Tape", place: int) -> None:
         self.tape, self.place = tape, place
 
+    @_or_each
     def __add__(self, other: Any) -> Any:
         return self if _is(other, 0) else self.tape.apply(Op.ADD, self, other)
 
+    @_or_each
     def __sub__(self, other: Any) -> Any:
         return self if _is(other, 0) else self.tape.apply(Op.SUBTRACT, self, other)
 
+    @_or_each
     def __rsub__(self, other: Any) -> Any:
         return self.tape.apply(Op.SUBTRACT, other, self)
 
+    @_or_each
     def __mul__(self, other: Any) -> Any:
         return 0.0 if _is(other, 0) else self if _is(other, 1) else self.tape.apply(Op.MULTIPLY, self, other)
 
+    @_or_each
     def __truediv__(self, other: Any) -> Any:
         return self if _is(other, 1) else self.tape.apply(Op.DIVIDE, self, other)
 
+    @_or_each
     def __rtruediv__(self, other: Any) -> Any:
         return 0.0 if _is(other, 0) else self.tape.apply(Op.DIVIDE, other, self)
 
+    @_or_each
     def __pow__(self, other: Any) -> Any:
         if _is(other, 1) or _is(other, 2):
             return self if other == 1 else self * self
         return 1.0 if _is(other, 0) else self.tape.apply(Op.POWER, self, other)
 
+    @_or_each
     def __rpow__(self, other: Any) -> Any:
         return 1.0 if _is(other, 1) else self.tape.apply(Op.POWER, other, self)
 
@@ -95,13 +116,30 @@ class Term:
     __radd__, __rmul__ = __add__, __mul__
 
     def __bool__(self) -> NoReturn:
-        raise TypeError("a variable cannot be tested, because its value is not known yet")
+        raise TypeError(_UNKNOWN)
+
+    def __eq__(self, other: object) -> bool:
+        """Refuse a number, where a plain "no" would silently drop a branch of a user's rule."""
+        if isinstance(other, Real | Term) and other is not self:
+            raise TypeError(_UNKNOWN)
+        return other is self
+
+    __hash__ = object.__hash__
+
+    def _compare(self, relation: Callable[[Any, Any], Any], other: Any) -> Any:
+        """Return a condition for `sympy.Piecewise`, which is the only use of one."""
+        if "sympy" not in sys.modules:
+            raise TypeError(_UNKNOWN)
+        return relation(self._sympy_(), other)
+
+    __lt__, __le__ = partialmethod(_compare, operator.lt), partialmethod(_compare, operator.le)
+    __gt__, __ge__ = partialmethod(_compare, operator.gt), partialmethod(_compare, operator.ge)
 
     def _sympy_(self) -> Any:
         """Stand in a formula of sympy's, as when a user's policy rule calls `sympy.log`."""
-        import sympy
+        from abmbank.solvers.symbolic import symbol
 
-        return sympy.Symbol(f"step_{self.place}")
+        return symbol(self)
 
 
 def _is(value: Any, number: float) -> bool:
@@ -129,7 +167,9 @@ class Tape:
         if isinstance(value, Term):
             return value
         if hasattr(value, "free_symbols"):
-            return self.term(self._from_sympy(value))
+            from abmbank.solvers.symbolic import record
+
+            return self.term(record(self, value))
         if not isinstance(value, Real):
             raise TypeError(f"{value!r} is not a number")
         if (number := float(value)) not in self._terms:
@@ -156,22 +196,6 @@ class Tape:
             self._terms[step] = Term(self, len(self.steps))
             self.steps.append(step)
         return self._terms[step]
-
-    def _from_sympy(self, formula: Any) -> Any:
-        """Record a formula of sympy's. It must be one that powers, exp and log can express."""
-        import sympy
-
-        if formula.is_number:
-            return float(formula)
-        if formula.is_Symbol and formula.name.startswith("step_"):
-            return Term(self, int(formula.name.removeprefix("step_")))
-        ops = {sympy.Add: Op.ADD, sympy.Mul: Op.MULTIPLY, sympy.Pow: Op.POWER, sympy.exp: Op.EXP, sympy.log: Op.LOG}
-        if formula.func not in ops:
-            if (plain := formula.rewrite(sympy.exp).rewrite(sympy.log)) == formula or plain.has(sympy.I):
-                raise TypeError(f"{formula.func.__name__} is not plain arithmetic")
-            return self._from_sympy(plain)
-        step = partial(self.apply, ops[formula.func])
-        return reduce(step, formula.args) if len(formula.args) > 1 else step(*formula.args)
 
 
 @kernel
