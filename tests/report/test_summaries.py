@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 import abmbank
+from abmbank.cli.cascade import cascade
 from abmbank.report import comparison
+from abmbank.report.run import charts, page
 from abmbank.report.run.opening import opening
 from abmbank.report.run.summary import summarize_run
+
+RULED = {"periods": 4, "population": {"banks": 500, "households": 20}}
 
 
 def lines(result):
@@ -15,8 +19,7 @@ def lines(result):
 
 @pytest.fixture(scope="module")
 def ruled():
-    keys = {"periods": 4, "population": {"banks": 500, "households": 20}}
-    return abmbank.run("shortfall-sel-rule", set=keys), abmbank.run("shortfall-crisis", set=keys)
+    return abmbank.run("shortfall-sel-rule", set=RULED), abmbank.run("shortfall-crisis", set=RULED)
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +91,39 @@ def test_each_kind_of_bank_is_counted_apart(ruled):
     assert both in comparison.opening(abmbank.compare(sel, static)).lines[-1][1]
 
 
+def test_tables_and_cascades_count_each_kind_of_bank_apart(ruled, short, tmp_path, capsys):
+    sel, static = ruled
+    counts = [run.defaults["type"].value_counts()[["merchant", "deposit"]].tolist() for run in ruled]
+    merchants, lenders = static.defaults.query("period == 1")["type"].value_counts()[["merchant", "deposit"]]
+    compared = abmbank.compare(sel, static)
+    assert compared.figures.loc[["failed_merchant_banks", "failed_deposit_banks"]].to_numpy().T.tolist() == counts
+    worst = compared.figures.loc[["merchant_banks_max_percent", "deposit_banks_max_percent"]].iloc[:, 1]
+    assert worst.tolist() == pytest.approx([merchants / 5, lenders])
+    shown = [row[0] for row in comparison.figures_table(compared).rows]
+    assert "Failures of deposit banks" in shown
+    assert "Failures alone" not in shown
+    mixed = [row[0] for row in comparison.figures_table(abmbank.compare(short, static)).rows]
+    assert "Failures of deposit banks" in mixed
+    assert "Failures alone" in mixed
+
+    cases = page.sections(sel)[0].blocks[-1]
+    assert list(cases.columns[2:4]) == ["Failed merchant banks", "Failed deposit banks"]
+    assert {row[0]: row[2:4] for row in cases.rows} == {
+        "This run": counts[0],
+        "Without the shocks": [0, 0],
+        "Under a static requirement": counts[1],
+    }
+    assert "Failed deposit banks so far" in [panel.title for panel in charts.counterfactuals(sel).panels]
+
+    both = f"{merchants} of 500 merchant banks and {lenders} of 100 deposit banks"
+    assert both in str(page.sections(static)[1].blocks)
+    abmbank.run("shortfall-crisis", set=RULED, out=tmp_path / "run", report=False)
+    cascade(tmp_path / "run")
+    printed = capsys.readouterr().out
+    assert f"{both} failed in period 1" in printed
+    assert f"Round 1: {lenders} failures, by contagion ({lenders} deposit banks)" in printed
+
+
 def test_a_comparison_keeps_a_periods_output_and_shows_a_years(ruled):
     compared = abmbank.compare(*ruled)
     lost = [run.headline["cases"]["no-shock"]["output_lost_percent"] for run in ruled]
@@ -101,6 +137,7 @@ def test_a_forced_failure_says_where_the_claims_go():
     said = lines(abmbank.run("shortfall-large-failure", set={"periods": 2, "population.households": 20}))
     assert "the largest merchant bank loses its claims on firms, which households receive" in said["Shock"]
     assert "1 of 1,000 banks failing (0.10%). The failed hold 9.91% of the assets." in said["Failed merchant banks"]
+    assert "price of capital" not in said["Failed merchant banks"]
 
 
 def test_buffer_counts_its_risky_quarters_and_does_not_call_a_loss_nothing():

@@ -24,10 +24,11 @@ def cascade(
     """Show who failed on which day or in which round, and why."""
     from abmbank.experiments.cascade import choose_period, failure_periods, find_bank, rows_of_period, with_cascades
     from abmbank.report.cascade.days import day_by_day, own_days
-    from abmbank.report.cascade.text import explain, round_by_round
+    from abmbank.report.cascade.text import explain, of_each_kind, round_by_round
     from abmbank.report.page import check_tables
     from abmbank.report.parts.notices import notes, skipped_rows
     from abmbank.report.parts.words import counted, listed, money
+    from abmbank.report.run.measures import bank_kinds
 
     if graphml is not None:
         graphml = user_path(graphml)
@@ -48,12 +49,14 @@ def cascade(
     if "days" in result.tables:
         print(*day_by_day(rows_of_period(result.days, period)), sep="\n", end="\n\n")
     if name is None:
+        kinds = bank_kinds(result) if result.kind == "run" else {}
+        failed = of_each_kind(defaults["type"], kinds) if len(kinds) > 1 else counted(len(defaults), "bank")
         print(
-            f"{counted(len(defaults), 'bank')} failed{when}. Losses are as they stood when each failed.\n"
+            f"{failed} failed{when}. Losses are as they stood when each failed.\n"
             if len(defaults)
             else f"No bank failed{when}."
         )
-        lines = round_by_round(defaults, limit) if len(defaults) else iter(())
+        lines = round_by_round(defaults, limit, len(kinds) > 1) if len(defaults) else iter(())
         elsewhere = result.defaults["period"].value_counts().drop(period, errors="ignore").index.tolist()
     else:
         graph = abmbank.cascade(result, period, name)

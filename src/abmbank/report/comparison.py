@@ -1,6 +1,6 @@
 """Runs, or stress tests, side by side."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -29,7 +29,15 @@ from abmbank.report.parts.words import (
     setting,
 )
 from abmbank.report.run.charts import draw_series
-from abmbank.report.run.measures import bank_count, calm_headline, failures_by_kind, period_output
+from abmbank.report.run.measures import (
+    bank_count,
+    calm_headline,
+    failed_loans,
+    failures,
+    failures_by_kind,
+    named_kinds,
+    period_output,
+)
 from abmbank.report.run.summary import failures_against
 from abmbank.report.stress.summary import stress_settings
 from abmbank.results.result import Result
@@ -59,6 +67,8 @@ LABELS = {
 }
 _TOTALS = ("output_lost_percent", "deposit_insurance_percent", "liquidation_cost_percent", "public_cost_percent")
 """The figures that are kept in percent of one period's output, as in a headline, and shown in percent of a year's."""
+_LUMPED = ("failed_alone", "failed_by_contagion", "default_rate_max_percent")
+"""The figures that add up every kind of bank. They are not shown if every run has figures for each kind."""
 _MOST_ROWS = 200
 
 
@@ -75,7 +85,10 @@ class Comparison:
     def __init__(self, results: Mapping[str, Result]) -> None:
         self.results = dict(results)
         gains = RankedRuns(results).gains
-        figures = {name: _figures(result) | gains.get(name, {}) for name, result in results.items()}
+        figures = {
+            name: _figures(result) | {key: value for key, _, value in _by_kind(result)} | gains.get(name, {})
+            for name, result in results.items()
+        }
         self.figures = pd.DataFrame(figures, dtype=float).reindex(list(_labels(self))).dropna(how="all")
         self.differences = self.figures.iloc[:, 1:].sub(self.figures.iloc[:, 0], axis=0)
         settings = [_settings(result) for result in results.values()]
@@ -93,7 +106,21 @@ class Comparison:
 
 
 def _labels(comparison: Comparison) -> dict[str, str]:
-    return LABELS[_kind(comparison)] | RankedRuns(comparison.results).labels
+    labels = list(LABELS[_kind(comparison)].items())
+    after = 1 + max(place for place, (key, _) in enumerate(labels) if key in _LUMPED)
+    labels[after:after] = [(key, label) for result in comparison.results.values() for key, label, _ in _by_kind(result)]
+    return dict(labels) | RankedRuns(comparison.results).labels
+
+
+def _by_kind(result: Result) -> Iterator[tuple[str, str, float]]:
+    """Yield the key, label and value of the figures of each kind of bank, if a run has several."""
+    kinds = named_kinds(result)
+    for kind, failed in zip(kinds, failures(result) if kinds else (), strict=True):
+        key, worst = kind.replace(" ", "_"), "in their worst period (%)"
+        yield f"failed_{key}", f"Failures of {kind}", failed.alone + failed.by_contagion
+        yield f"{key}_max_percent", f"{sentence_case(kind)} that fail {worst}", 100 * len(failed.worst) / failed.banks
+        if (loans := failed_loans(result, failed)) is not None:
+            yield f"{key}_loans_percent", f"Loans in {kind}' failed books in that period (%)", 100 * loans
 
 
 def _figures(result: Result) -> dict[str, Any]:
@@ -182,6 +209,8 @@ def shown_figures(comparison: Comparison) -> pd.DataFrame:
     if _kind(comparison) == "run":
         periods = [periods_a_year(result.manifest["economy"]["period_name"]) for result in comparison.results.values()]
         figures.loc[figures.index.isin(_TOTALS)] /= periods
+        if all(map(named_kinds, comparison.results.values())):
+            figures = figures.drop(list(_LUMPED))
     return figures
 
 
@@ -193,8 +222,8 @@ def _against_first(comparison: Comparison, name: str) -> str:
         return f"{write(ours[key])} instead of {write(base[key])}"
 
     if _kind(comparison) == "stress":
-        failures = [int(column["failed_alone"] + column["failed_by_contagion"]) for column in (ours, base)]
-        text = f"{counted(failures[0], 'failure')}, against {failures[1]:,} in {base.name}."
+        failed = [int(column["failed_alone"] + column["failed_by_contagion"]) for column in (ours, base)]
+        text = f"{counted(failed[0], 'failure')}, against {failed[1]:,} in {base.name}."
         owners, creditors = pair("shareholder_loss", number), pair("outside_loss", number)
         return f"{text} Owners lose {owners}, and outside creditors {creditors}."
     runs = comparison.results[name], comparison.results[str(base.name)]
@@ -211,7 +240,8 @@ def figures_table(comparison: Comparison) -> Table:
     """Return the main figures, each with its difference from the first result's."""
     rows, labels = [], _labels(comparison)
     for key, figures in shown_figures(comparison).iterrows():
-        values = [int(value) if str(key).startswith("failed") else value for value in figures.tolist()]
+        whole = str(key).startswith("failed")
+        values = [int(value) if whole and not np.isnan(value) else value for value in figures.tolist()]
         notes = ["", *("" if "welfare" in str(key) else _difference(value - values[0]) for value in values[1:])]
         cells = [
             Noted(number(value, 6 if key == "output_mean" else 4), note)
@@ -288,12 +318,12 @@ def _cascade_panels(comparison: Comparison) -> list[Panel]:
     results, keys = comparison.results.values(), line_keys(list(comparison.results))
     days = max(result.headline.get("days", 0) for result in results)
     order = [steps(r.defaults.get("day", -1), r.defaults["round"], days) for r in results]
-    rounds = max(int(np.max(failures, initial=0)) + 1 for failures in order)
+    rounds = max(int(np.max(failed, initial=0)) + 1 for failed in order)
 
     def draw(axes: Axes, weights: str | None) -> None:
         drawing.zero_line(axes)
-        for result, failures, key in zip(results, order, keys, strict=True):
-            totals = np.bincount(failures, None if weights is None else result.defaults[weights], rounds).cumsum()
+        for result, failed, key in zip(results, order, keys, strict=True):
+            totals = np.bincount(failed, None if weights is None else result.defaults[weights], rounds).cumsum()
             drawing.line(axes, np.arange(rounds), totals, key, marker="o" if rounds <= 30 else "")
         drawing.whole_numbers(axes, rounds)
         days_then_rounds(axes, days, rounds)

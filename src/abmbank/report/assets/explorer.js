@@ -65,8 +65,8 @@ function status({ period, round }) {
   const [now, soFar] = [period.counts[round], sum(period.counts.slice(0, round + 1), (count) => count)];
   const total =
     round === period.lastRound
-      ? `The cascade ends: ${whole(soFar)} of ${whole(DATA.banks)} have failed.`
-      : `So far ${whole(soFar)} of ${whole(DATA.banks)}.`;
+      ? `The cascade ends: ${period.byKind ?? `${whole(soFar)} of ${whole(DATA.banks)}`} have failed.`
+      : `So far ${whole(soFar)} of ${whole(DATA.banks)}${period.byKind ? " banks of every kind" : ""}.`;
   const fail = `${counted(now, "bank")} ${now === 1 ? "fails" : "fail"} ${round ? "by contagion" : "alone"}`;
   const day = period.days[round];
   const failures = now || !period.days.length ? fail : day ? "no bank fails" : "the closed banks are wound up";

@@ -1,7 +1,7 @@
 """The data of the cascade explorer, cut to a size that can be sent by mail."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from abmbank.arrays import Array, Floats, Ints
 from abmbank.interbank.spiral.record import CASH_ACCOUNT
 from abmbank.report.cascade.data import Cascade, Cascades, sums_by_bank
+from abmbank.report.cascade.text import of_each_kind
 from abmbank.report.parts.blocks import Explorer
 from abmbank.report.parts.words import shortened
 
@@ -30,7 +31,9 @@ _OF_A_DAY = ("illiquid", "runs", "hoarders", "sold", "central_bank_lent")
 _BOOKS = ("cash", "liabilities", "interbank_assets", "interbank_liabilities")
 
 
-def explorer(cascades: Cascades, period_name: str | None, unit: str, banks: int) -> Explorer:
+def explorer(
+    cascades: Cascades, period_name: str | None, unit: str, banks: int, kinds: Mapping[str, int] | None = None
+) -> Explorer:
     """Return the explorer of these cascades.
 
     Args:
@@ -38,6 +41,7 @@ def explorer(cascades: Cascades, period_name: str | None, unit: str, banks: int)
         period_name: Such as "quarter"; None for a stress test, which has no periods.
         unit: What amounts are counted in.
         banks: The number of banks in the system.
+        kinds: The number of each type. Failures are counted apart if there are several.
     """
     worst = cascades.worst
     ranked = sorted(cascades, key=lambda p: (p != worst, p not in cascades.saved, -cascades.failures.get(p, 0)))
@@ -46,6 +50,9 @@ def explorer(cascades: Cascades, period_name: str | None, unit: str, banks: int)
     while _size(opening := _period(worst, first, limit)) > MOST_BYTES * (0.6 if others else 1):
         limit //= 2
     periods = [opening, *_within(others, MOST_BYTES - _size(opening))]
+    for entry in periods if kinds and len(kinds) > 1 else ():
+        failed = cascades[entry["period"]].banks
+        entry["byKind"] = of_each_kind(failed["type"][failed["round"] >= 0], kinds)
     left_out = cascades.failures.keys() - {entry["period"] for entry in periods}
     return Explorer(
         {

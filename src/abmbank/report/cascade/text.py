@@ -1,13 +1,14 @@
 """A cascade in words: the failures round by round, and the chain of losses behind one of them."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from abmbank.interbank.cascade import Cascade, main_chain, sellers
 from abmbank.report.cascade.days import aligned, cash_account, when_failed
-from abmbank.report.parts.words import counted, listed, money
+from abmbank.report.parts.words import bank_noun, counted, listed, money
 
 COLUMNS = {
     "equity_before": "equity",
@@ -32,11 +33,19 @@ def _label(bank: Hashable, data: Mapping[Any, Any]) -> str:
     return f"{kind.replace('_', ' ')} {bank}"
 
 
-def round_by_round(defaults: pd.DataFrame, limit: int) -> Iterator[str]:
+def of_each_kind(failed: Iterable[str], kinds: Mapping[str, int] | None = None) -> str:
+    """Count failed banks by their types, as in "3 merchant banks" or, given all the banks, "3 of 9 merchant banks"."""
+    counts = Counter(failed)
+    if kinds is None:
+        return listed(counted(count, bank_noun(kind)) for kind, count in counts.items())
+    return listed(f"{counts[kind]:,} of {counted(banks, bank_noun(kind))}" for kind, banks in kinds.items())
+
+
+def round_by_round(defaults: pd.DataFrame, limit: int, by_kind: bool = False) -> Iterator[str]:
     """Yield a table of one period's failures, with at most `limit` banks a round, the largest first."""
     rows: list[list[str] | str] = [["", *COLUMNS.values()]]
     for heading, group in _stages(defaults.sort_values("assets", ascending=False, kind="stable")):
-        rows.append(heading)
+        rows.append(f"{heading} ({of_each_kind(group['type'])})" if by_kind else heading)
         for row in group.head(limit).to_dict("records"):
             rows.append([f"  {_label(row['bank'], row)}", *(money(row[column]) for column in COLUMNS)])
         if len(group) > limit:

@@ -77,6 +77,11 @@ def plural(noun: str) -> str:
     return f"{noun[:-1]}ies" if noun.endswith(("ary", "ity")) else f"{noun}s"
 
 
+def bank_noun(kind: str) -> str:
+    """Return "merchant bank" for the type "merchant"."""
+    return kind if kind.endswith("bank") else f"{kind} bank"
+
+
 def spaced(name: Any) -> str:
     """Return a column's name as words."""
     return str(name).replace("_", " ")

@@ -25,7 +25,7 @@ from abmbank.report.parts.charts import (
     line_keys,
 )
 from abmbank.report.parts.words import OF_A_YEAR, plural, scale_of, sentence_case, shortened, spaced
-from abmbank.report.run.measures import case_rows, gains, period_output, year_output
+from abmbank.report.run.measures import case_rows, failures_each_period, gains, period_output, year_output
 from abmbank.report.run.summary import case_name
 from abmbank.results.result import Result
 
@@ -104,6 +104,7 @@ def counterfactuals(result: Result) -> Chart | None:
     tables = [result.aggregates, *(case_rows(result, case) for case in cases)]
     base = "no-shock" if "no-shock" in cases else next(iter(cases))
     base_output = case_rows(result, base)["output"].to_numpy()
+    failed = [failures_each_period(result, table) for table in tables]
 
     def panel(title: str, unit: str, paths: list[pd.Series]) -> Panel:
         def draw(axes: Axes) -> None:
@@ -118,10 +119,13 @@ def counterfactuals(result: Result) -> Chart | None:
             "Percent",
             [100 * (table["output"] / base_output - 1) for table in tables],
         ),
-        panel(
-            "Bank failures so far",
-            "Banks",
-            [(table["failed_alone"] + table["failed_by_contagion"]).cumsum() for table in tables],
+        *(
+            panel(
+                f"Failed {kind} so far" if len(failed[0]) > 1 else "Bank failures so far",
+                "Banks",
+                [pd.Series(counts[kind].cumsum()) for counts in failed],
+            )
+            for kind in failed[0]
         ),
         panel(
             "Deposit insurance so far",

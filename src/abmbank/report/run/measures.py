@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abmbank.arrays import Ints
 from abmbank.report.cascade.data import SOUND_BOOKS
-from abmbank.report.parts.words import periods_a_year, plural
+from abmbank.report.parts.words import bank_noun, periods_a_year, plural
 from abmbank.results.result import Result
 
 NEGLIGIBLE = 1e-6
@@ -91,22 +92,31 @@ def bank_count(result: Result) -> int:
     return sum(bank_kinds(result).values())
 
 
-def bank_noun(kind: str) -> str:
-    """Return "merchant bank" for the type "merchant"."""
-    return kind if kind.endswith("bank") else f"{kind} bank"
+def named_kinds(result: Result) -> dict[str, int]:
+    """Return the number of banks under such words as "deposit banks"; nothing if all are of one type."""
+    kinds = bank_kinds(result) if result.kind == "run" else {}
+    return {plural(bank_noun(kind)): count for kind, count in kinds.items() if len(kinds) > 1}
+
+
+def failures_each_period(result: Result, rows: pd.DataFrame) -> dict[str, Ints]:
+    """Return the failures in the aggregates of a run or of one of its cases, by such words as "deposit banks".
+
+    Aggregates tell two types apart only if `default_rate` is that of the first, which the run's own failures show.
+    """
+    kinds, total = bank_kinds(result), (rows["failed_alone"] + rows["failed_by_contagion"]).to_numpy(int)
+    first = next(iter(kinds))
+
+    def of_first(table: pd.DataFrame) -> Ints:
+        return np.rint(table["default_rate"].to_numpy() * kinds[first]).astype(int)
+
+    if len(kinds) != 2 or of_first(result.aggregates).sum() != (result.defaults["type"] == first).sum():
+        return {"banks": total}
+    return dict(zip(named_kinds(result), (of_first(rows), total - of_first(rows)), strict=True))
 
 
 def failures_by_kind(result: Result, rows: pd.DataFrame) -> dict[str, int]:
-    """Return the failures in the aggregates of a run or of one of its cases, by such words as "deposit banks".
-
-    Where there are two types of bank, `default_rate` is that of the first.
-    """
-    kinds, total = bank_kinds(result), int(rows["failed_alone"].sum() + rows["failed_by_contagion"].sum())
-    if len(kinds) != 2:
-        return {"banks": total}
-    first, second = kinds
-    counted = round(float(rows["default_rate"].sum()) * kinds[first])
-    return {plural(bank_noun(first)): counted, plural(bank_noun(second)): total - counted}
+    """Return the sums of `failures_each_period`."""
+    return {kind: int(counts.sum()) for kind, counts in failures_each_period(result, rows).items()}
 
 
 class Failures(NamedTuple):
@@ -146,4 +156,4 @@ def failed_loans(result: Result, failed: Failures) -> float | None:
     """Return the share of loans in failed books in the worst period of deposit banks; None for any other type."""
     if failed.kind != "deposit" or "deposit_default_rate" not in result.aggregates:
         return None
-    return float(result.aggregates["deposit_default_rate"].iloc[failed.period])
+    return float(result.aggregates["deposit_default_rate"].iloc[failed.period]) if len(failed.worst) else 0.0

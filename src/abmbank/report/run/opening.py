@@ -2,7 +2,7 @@
 
 from abmbank.report.parts.blocks import Opening, Tile
 from abmbank.report.parts.notices import notices
-from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share
+from abmbank.report.parts.words import OF_A_YEAR, bank_noun, counted, listed, number, plural, sentence_case, share
 from abmbank.report.run import measures
 from abmbank.report.run.summary import summarize_run
 from abmbank.results.result import Result
@@ -18,7 +18,7 @@ def opening(result: Result) -> Opening:
         *_failure_tiles(result, period, so_far),
         Tile(f"Deposit insurance{so_far}", insurance, OF_A_YEAR),
     ]
-    banks = listed(counted(count, measures.bank_noun(kind)) for kind, count in measures.bank_kinds(result).items())
+    banks = listed(counted(count, bank_noun(kind)) for kind, count in measures.bank_kinds(result).items())
     length = f"{headline['periods']:,} of " * (not result.complete) + counted(keys["periods"], period)
     subtitle = f"A run of the {economy['name']} economy of {economy['paper']}: {banks}, {length}, seed {keys['seed']}"
     lines = [line for line in summarize_run(result) if line[0] != "Incomplete"]
@@ -46,7 +46,7 @@ def _failure_tiles(result: Result, period: str, so_far: str) -> list[Tile]:
         contagion = f"{kinds[0].by_contagion:,} of them by contagion{usual}" if total else ""
         tiles.append(Tile(f"Bank failures{so_far}", f"{total:,}", contagion))
     for failed in kinds:
-        banks, most = sentence_case(plural(measures.bank_noun(failed.kind))), share(len(failed.worst) / failed.banks)
+        banks, most = sentence_case(plural(bank_noun(failed.kind))), share(len(failed.worst) / failed.banks)
         if len(kinds) == 1 and len(failed.worst):
             tiles.append(Tile(f"The worst {period}", most, f"of banks fail in {period} {failed.period}"))
         elif len(failed.worst):

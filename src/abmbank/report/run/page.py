@@ -1,6 +1,9 @@
 """The report of a run."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from abmbank.report.cascade import charts as cascade_charts
 from abmbank.report.cascade.data import SOUND_BOOKS, Cascades
@@ -13,7 +16,7 @@ from abmbank.report.parts.charts import Chart
 from abmbank.report.parts.settings import scenario
 from abmbank.report.parts.words import MISSING, OF_A_YEAR, listed, percent, scale_of, sentence_case, share
 from abmbank.report.run import charts as run_charts
-from abmbank.report.run.measures import bank_count, year_output
+from abmbank.report.run.measures import bank_count, bank_kinds, case_rows, failures_by_kind, year_output
 from abmbank.report.run.people import who_loses_table
 from abmbank.report.run.people_charts import who_loses
 from abmbank.report.run.summary import case_name
@@ -33,7 +36,9 @@ def sections(result: Result) -> list[Section]:
     cascade = [
         (DAYS if "days" in result.tables else ROUNDS) if cascades.failures else f"No bank fails in any {period}.",
         _RING_FENCED if ring_fenced else None,
-        with_history(explorer(cascades, period, UNIT, bank_count(result)), result.tables.get("history")),
+        with_history(
+            explorer(cascades, period, UNIT, bank_count(result), bank_kinds(result)), result.tables.get("history")
+        ),
         spiral(result, worst, f" of {period} {worst}", UNIT),
         *((failures(result, cascades, worst), network(result, cascades, worst)) if cascades.failures else ()),
     ]
@@ -102,18 +107,33 @@ def _cases(result: Result) -> Table | None:
     headline, yardstick = result.headline, year_output(result)
     if not headline["cases"]:
         return None
-    cases = {"This run": headline} | {sentence_case(case_name(c).words): v for c, v in headline["cases"].items()}
+    cases = {"This run": (headline, result.aggregates)} | {
+        sentence_case(case_name(case).words): (totals, case_rows(result, case))
+        for case, totals in headline["cases"].items()
+    }
+
+    def failed(totals: dict[str, Any], aggregates: pd.DataFrame) -> dict[str, int]:
+        kinds = failures_by_kind(result, aggregates)
+        return (
+            kinds
+            if len(kinds) > 1
+            else {"alone": totals["failed_alone"], "by contagion": totals["failed_by_contagion"]}
+        )
+
     rows = [
         [
             name,
             share(totals["output_lost"] / yardstick, "+") if "output_lost" in totals else MISSING,
-            totals["failed_alone"],
-            totals["failed_by_contagion"],
+            *failed(totals, aggregates).values(),
             *(share(totals[cost] / yardstick) for cost in ("deposit_insurance", "liquidation_cost", "public_cost")),
         ]
-        for name, totals in cases.items()
+        for name, (totals, aggregates) in cases.items()
     ]
-    columns = ["Case", "Output, against this run", "Failed alone", "Failed by contagion"]
+    columns = [
+        "Case",
+        "Output, against this run",
+        *(f"Failed {words}" for words in failed(headline, result.aggregates)),
+    ]
     columns += ["Deposit insurance", "Lost in liquidation", "Cost to taxpayers"]
     return Table("The cases in figures", columns, rows, f"Totals over the run. Percentages are {OF_A_YEAR}.")
 

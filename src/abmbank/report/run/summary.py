@@ -3,11 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from abmbank.report.parts.notices import why_incomplete
 from abmbank.report.parts.welfare import cost_of_shocks
-from abmbank.report.parts.words import OF_A_YEAR, counted, listed, number, plural, sentence_case, share, spaced
+from abmbank.report.parts.words import (
+    OF_A_YEAR,
+    bank_noun,
+    counted,
+    listed,
+    number,
+    plural,
+    sentence_case,
+    share,
+    spaced,
+)
 from abmbank.report.run import measures
 from abmbank.report.run.people import who_lost
 from abmbank.report.run.shocks import describe_shock
@@ -147,7 +158,7 @@ class _Story:
 
     def failures(self, failed: measures.Failures) -> Line:
         only, total = len(measures.bank_kinds(self.result)) == 1, failed.alone + failed.by_contagion
-        noun = measures.bank_noun(failed.kind)
+        noun = bank_noun(failed.kind)
         text = f"{failed.alone:,} alone and {failed.by_contagion:,} by contagion" if total else "None"
         if self.calm is not None:
             usual = measures.failures_by_kind(self.result, measures.case_rows(self.result, "no-shock"))
@@ -189,7 +200,9 @@ class _Story:
 
     def _common_price(self, failed: measures.Failures) -> str:
         column, asset = _COMMON_PRICES.get(self.result.manifest["economy"]["name"], ("", ""))
-        if self.calm is None or not column or not (failed.worst["round"] == 0).any():
+        alone = failed.worst[failed.worst["round"] == 0]
+        # A bank that a shock forces to fail loses all its assets, whatever their price.
+        if self.calm is None or not column or np.isclose(alone["shock_loss"], alone["assets"], 1e-9, 0).all():
             return ""
         tables = self.result.aggregates, measures.case_rows(self.result, "no-shock")
         price, usual = (table[column].iloc[failed.period] for table in tables)
