@@ -107,7 +107,7 @@ def failures_each_period(result: Result, rows: pd.DataFrame) -> dict[str, Ints]:
     first = next(iter(kinds))
 
     def of_first(table: pd.DataFrame) -> Ints:
-        return np.rint(table["default_rate"].to_numpy() * kinds[first]).astype(int)
+        return np.asarray(np.rint(table["default_rate"].to_numpy() * kinds[first]), dtype=int)
 
     if len(kinds) != 2 or of_first(result.aggregates).sum() != (result.defaults["type"] == first).sum():
         return {"banks": total}
