@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abmbank
-from abmbank.economies import get_economy
+from abmbank.economies import buffer, get_economy, haircut, intermediary, shortfall
 from abmbank.economies.haircut import HaircutModel
 from abmbank.economies.people import Person
 from abmbank.economies.people.income import Taste
@@ -196,6 +196,76 @@ def test_a_failed_banks_owners_and_depositors_bear_its_loss():
     lost = -cash[model.society.holdings.uninsured][own] * persons["uninsured_share"]
     assert lost == pytest.approx(rate * above * (own == 3))
     assert lost.sum() > 0
+
+
+def banks_column(model, column):
+    kinds = [name for name in ("bank", "merchant_bank", "deposit_bank") if name in model.populations]
+    return np.concatenate([model.populations[name][column] for name in kinds])
+
+
+def banks_gains(model):
+    """Play all periods. Yield the equity that each bank had, what it earned on that, and the bank's ledger."""
+    paid = "payout" if model.economy == "shortfall" else "dividend"
+    for _ in range(model.settings.periods):
+        put_in = banks_column(model, "equity")
+        model.step()
+        payoff = banks_column(model, paid) + (model.economy != "buffer") * banks_column(model, "equity")
+        yield put_in, payoff, model.society.ledgers.cash.sum(axis=0)[model.society.holdings.equity]
+
+
+@pytest.mark.parametrize("economy", ["buffer", "shortfall", "intermediary"])
+def test_the_papers_banks_pay_their_owners_their_own_return(economy):
+    model = build(economy, EVERYTHING)
+    owned = model.society.holdings.of_groups[-1, model.society.holdings.equity]
+    for put_in, payoff, ledger in banks_gains(model):
+        returns = payoff / put_in
+        assert ledger == pytest.approx((returns - owned @ returns) * put_in.sum(), abs=1e-8 * put_in.sum())
+
+
+@pytest.mark.filterwarnings("ignore:.*milder equilibrium")
+@pytest.mark.parametrize("economy", ["shortfall", "intermediary"])
+def test_owners_of_a_bank_that_has_shrunk_share_only_what_it_gains_or_loses(economy):
+    model = build(economy, EVERYTHING, **{"population.pooling": 0})
+    sizes, smallest = banks_column(model, "equity") / banks_column(model, "equity").sum(), 1.0
+    for put_in, payoff, ledger in banks_gains(model):
+        beyond_average = payoff - put_in * payoff.sum() / put_in.sum()
+        assert sizes * (ledger - sizes @ ledger) == pytest.approx(beyond_average, abs=1e-9 * put_in.sum())
+        smallest = min(smallest, (put_in / put_in.sum() / sizes).min())
+    assert smallest < 0.1
+
+
+def choosing_agents(economy):
+    if economy == "haircut":
+        return {
+            type("Thrifty", (haircut.Household,), {"save": lambda self, wealth: 0.97 * wealth}): 0.3,
+            type("Careful", (haircut.Bank,), {"choose_leverage": lambda self, limit: 0.7 * limit}): 0.3,
+        }
+    parent, rules = {
+        "buffer": (buffer.Bank, {"choose_capital_ratio": lambda self, requirement: requirement + 0.04}),
+        "shortfall": (shortfall.MerchantBank, {"choose_leverage": lambda self, limit: 0.8 * limit}),
+        "intermediary": (intermediary.Bank, {"choose_capital_ratio": lambda self, planned, _: planned + 0.02}),
+    }[economy]
+    return {type("Careful", (parent,), rules): 0.2}
+
+
+@pytest.mark.filterwarnings("ignore:.*milder equilibrium")
+@pytest.mark.parametrize(
+    ("economy", "keys"),
+    [
+        ("haircut", {"spiral": {"margin_calls": True, "hoarding": True, "runs": True, "uninsured": 0.6}}),
+        ("buffer", {}),
+        ("shortfall", {"population.pooling": 0.3}),
+        ("intermediary", {"population.pooling": 0.3}),
+    ],
+)
+def test_the_sums_hold_with_spirals_and_with_banks_own_books_and_choices(economy, keys):
+    model = build(economy, EVERYTHING, agents=choosing_agents(economy), **keys)
+    society = model.society
+    for _ in range(5):
+        model.step()
+        total = model.aggregates["consumption"]
+        assert model.populations["person"]["consumption"].sum() == pytest.approx(total, rel=1e-9)
+        assert np.abs(society.ledgers.balance @ society.holdings.of_groups[-1]).max() < 1e-9 * total
 
 
 def test_banks_are_drawn_in_proportion_to_size():

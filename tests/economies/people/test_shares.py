@@ -54,6 +54,21 @@ def test_a_file_as_people_save_it_gives_the_same_table(text, tmp_path):
     found = load_shares(People(shares=saved(tmp_path, text, "other.csv")))
     assert found.upto.tolist() == [50, 99.5, 100]
     assert found.shares == pytest.approx(clean.shares, rel=1e-12)
+    assert not clean.cautions
+
+
+@pytest.mark.parametrize(
+    ("text", "caution"),
+    [
+        (TABLE.replace("99.5,60", "99.5,600"), "'wages' sums to 640, but most sum to 100"),
+        (HEADER + "50,30,60,10,0,2.5\n99.5,90,100,70,40,50\n100,100,100,100,100,100\n", "like a running total"),
+        (HEADER + "0.5,0.3,0.6,0.1,0.1,0.1\n1,1,1,1,1,1\n", "like a running total"),
+        (TABLE.replace("\n", ",1\n").replace("assets,1", "assets,Taxes"), "'Taxes' was not read"),
+    ],
+)
+def test_a_likely_slip_that_rescaling_would_hide_is_mentioned(text, caution, tmp_path):
+    (said,) = load_shares(People(shares=saved(tmp_path, text))).cautions
+    assert caution in said
 
 
 @pytest.mark.parametrize(
@@ -67,6 +82,7 @@ def test_a_file_as_people_save_it_gives_the_same_table(text, tmp_path):
         (TABLE.replace("\n50,", "\n0,"), "row 2, column 'upto': '0' is not above 0"),
         (TABLE.rsplit("100,", 1)[0], "row 3, column 'upto': the last group ends at '99.5', but must end at 100"),
         (TABLE.replace("99.5", "99.99").replace("\n50,", "\n99.98,"), "up to 99.99 holds none of 1,000 .* to 10,000"),
+        (TABLE.replace("99.5", "99.99"), "up to 100 holds none of 1,000 .* to 10,000"),
         (TABLE.replace("deposits", "deposit"), "no column 'deposits'.* Did you mean 'deposit'"),
         (HEADER + "100,1,0,1,1,1\n", "'transfers' is all zero"),
         (HEADER, "no groups"),
@@ -109,7 +125,7 @@ def test_identical_columns_without_spread_give_equal_groups(tmp_path):
 
 
 def test_a_group_that_owns_nothing_has_no_gain_in_percent(tmp_path):
-    people = {"count": 1_000, "shares": saved(tmp_path, HEADER + "15,0,1,0,0,0\n100,1,1,1,1,1\n")}
+    people = {"count": 1_000, "shares": saved(tmp_path, HEADER + "15,0,50,0,0,0\n100,100,50,100,100,100\n")}
     with pytest.warns(ModelWarning, match="150 of 1,000 people have nothing to consume at rest"):
         result = abmbank.run(CRISIS | {"people": people})
     assert result.who_loses["gain_percent"].isna().tolist() == [True] + [False] * 11

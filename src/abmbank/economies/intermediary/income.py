@@ -19,7 +19,8 @@ def start(model: "IntermediaryModel", first: Year) -> Start:
     held = _incomes(p, first, first)
     incomes = {name: Income(income.cash, held[name].value) for name, income in _incomes(p, rest, rest).items()}
     tastes = {"borrower": Taste(p.beta_borrower), "saver": Taste(p.beta_saver)}
-    return Start(tastes, incomes, owners="borrower", depositors="saver", bank_equity=model.banks["equity"])
+    pooled = model.settings.population.pooling == 1
+    return Start(tastes, incomes, "borrower", "saver", model.banks["equity"], pooled=pooled)
 
 
 def payday(model: "IntermediaryModel", last: Year, year: Year, settlement: Settlement) -> Payday:

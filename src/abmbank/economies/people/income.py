@@ -47,6 +47,7 @@ class Start(NamedTuple):
         depositors: The type that holds the deposits.
         bank_equity: Each bank's equity, or any multiple of it. The banks are in the order of the settlement.
         deposit_banks: Those of them that take deposits.
+        pooled: Whether owners even out banks' own gains and losses, as in the papers.
     """
 
     tastes: Mapping[str, Taste]
@@ -55,6 +56,7 @@ class Start(NamedTuple):
     depositors: str
     bank_equity: Floats
     deposit_banks: slice = slice(None)
+    pooled: bool = True
 
 
 class Payday(NamedTuple):

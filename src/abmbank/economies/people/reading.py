@@ -8,9 +8,12 @@ import numpy as np
 from abmbank.arrays import Floats
 from abmbank.errors import InputError
 from abmbank.spreadsheets.cells import Spelling
-from abmbank.spreadsheets.columns import Columns, Problems, find_header, shown
+from abmbank.spreadsheets.columns import Columns, Problems, find_header, shown, warn
 from abmbank.spreadsheets.sheets import Reading
 from abmbank.spreadsheets.tabs import choose_sheet
+
+_ROUNDING = 0.03
+"""A column of rounded shares may miss the whole by this part of it."""
 
 
 def read_columns(path: Path, shared: Sequence[str], limit: int) -> tuple[Floats, Floats]:
@@ -28,7 +31,33 @@ def read_columns(path: Path, shared: Sequence[str], limit: int) -> tuple[Floats,
     problems.check()
     for name in (name for name in shared if not columns[name].any()):
         raise InputError(f"{sheet.label}: the column '{name}' is all zero. Give some group a share of it.")
-    return _percentiles(table, columns["upto"]), np.array([columns[name] for name in shared])
+    upto, shares = _percentiles(table, columns["upto"]), np.array([columns[name] for name in shared])
+    _mention_doubts(table, shared, shares)
+    return upto, shares
+
+
+def _mention_doubts(table: Columns, names: Sequence[str], shares: Floats) -> None:
+    """Rescaling would hide a mistyped share, and a table of running totals."""
+    label, sums = table.sheet.label, shares.sum(axis=1)
+    for whole in 1, 100:
+        if len(shares[0]) > 1 and (shares[:, -1] == whole).all() and _rise(shares):
+            warn(
+                f"{label}: every column rises to {whole}, like a running total. Each row was read as that group's "
+                "own share. If it includes the poorer groups, subtract the row above."
+            )
+        elif (complete := np.isclose(sums, whole, rtol=_ROUNDING)).sum() > len(names) / 2:
+            for column in np.flatnonzero(~complete).tolist():
+                warn(
+                    f"{label}: the column '{names[column]}' sums to {sums[column]:.4g}, but most sum to {whole}. "
+                    "It was rescaled. Is a share mistyped?"
+                )
+    for name in table.unused:
+        if "tax" in name.lower():
+            warn(f"{label}: the column '{name}' was not read. Taxes follow wages, or the key people.tax.")
+
+
+def _rise(shares: Floats) -> bool:
+    return bool((np.diff(shares) >= 0).all() and (shares[:, -2] > 0).all() and (shares[:, 0] < shares[:, -1]).all())
 
 
 def _check_percent_signs(table: Columns, name: str, values: Floats) -> None:

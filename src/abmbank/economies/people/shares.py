@@ -50,11 +50,12 @@ def load_shares(people: People) -> Shares:
     if not (path := Path(people.shares)).is_file():
         raise InputError(f'people.shares names the file {path}, which does not exist. Give a file, or "us".')
     table = _read(path, (path.resolve(), path.stat().st_mtime_ns, path.stat().st_size))
-    if len(empty := np.flatnonzero(np.diff(first_rows(table.upto, people.count))[::-1] == 0)):
-        end, width = table.upto[empty[0]], np.diff(table.upto, prepend=0).min()
+    widths, persons = np.diff(table.upto, prepend=0), np.diff(first_rows(table.upto, people.count))[::-1]
+    # Rounding up would give a sliver at the top a whole person, and so a far larger group than the file means.
+    if len(empty := np.flatnonzero((persons == 0) | (widths * people.count / 100 < 0.5))):
         raise InputError(
-            f"{path}: the group up to {end:.10g} holds none of {people.count:,} people. "
-            f"Merge it with another, or raise people.count to {np.ceil(round(100 / width, 3)):,.0f}."
+            f"{path}: the group up to {table.upto[empty[0]]:.10g} holds none of {people.count:,} people. "
+            f"Merge it with another, or raise people.count to {np.ceil(round(100 / widths.min(), 3)):,.0f}."
         )
     return table
 

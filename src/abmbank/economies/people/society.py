@@ -43,6 +43,7 @@ class Society:
         self._owners, self._depositors = self.types.index(start.owners), self.types.index(start.depositors)
         self._equity, sizes = start.bank_equity.copy(), start.bank_equity[start.deposit_banks]
         self._deposit_sizes = sizes / sizes.sum()
+        self._starting_shares = None if start.pooled else self._equity / self._equity.sum()
         streams = Amounts(*np.sum([income.cash for income in start.incomes.values()], axis=0))
         self.holdings = Holdings(people, model.streams, streams, self._equity, start.deposit_banks)
         cash, self.values = self._by_source(start.incomes)
@@ -82,8 +83,10 @@ class Society:
             return
         put_in = self._equity if payday.put_in is None else payday.put_in
         self._equity, payoff = payday.bank_equity.copy(), payday.bank_cash + payday.bank_equity
-        # What all the equity would have earned in each bank. One that had none counts as average.
-        earned = np.divide(payoff * put_in.sum(), put_in, out=np.full(len(payoff), payoff.sum()), where=put_in > 0)
+        # A bank's gain beyond the average return is scaled from what it holds to all equity. A bank that keeps its
+        # own losses can have next to no equity, and so any return; its owners then share only the gain that it made.
+        held = put_in if self._starting_shares is None else self._starting_shares * put_in.sum()
+        earned = np.divide(payoff * put_in.sum() - payoff.sum() * put_in, held, out=np.zeros(len(held)), where=held > 0)
         owned = self.holdings.of_groups[-1, self.holdings.equity]
         cash[self.holdings.equity] = earned - (owned * earned).sum() / owned.sum()
 

@@ -35,6 +35,7 @@ def start(model: "ShortfallModel", first: Any, p: Any) -> Start:
         depositors="household",
         bank_equity=equity,
         deposit_banks=slice(len(model.merchant_banks), None),
+        pooled=model.settings.population.pooling == 1,
     )
 
 
