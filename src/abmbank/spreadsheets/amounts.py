@@ -162,17 +162,23 @@ class _TableUnits:
                 powers = np.where(where, max(look.unit.power + look.shift, 0), powers)
             elif look.shift < 0:  # The format divides, and the header gives the scale of what is shown.
                 values = np.where(where & (powers >= -look.shift), values / 10.0**-look.shift, values)
+        values = self._rescale(values, powers, f"{column.label},")
+        named = column.unit.stated or self.titled or by_row is not None or any(look.unit.power for look in looks)
+        self.money.count(values, self.sheet.label, f"{column.label},", named)
+        return values
+
+    def _rescale(self, values: Floats, powers: Floats, where: str) -> Floats:
         unknown = np.isnan(powers)
         if unknown.all():
             if self.scales:
-                raise no_scale(f"{column.label},", self.scales)
-            self.money.assume(self.sheet.label, f"{column.label},")
+                raise no_scale(where, self.scales)
+            self.money.assume(self.sheet.label, where)
             return values
         if unknown.any():
             if (unknown & (np.abs(values) > 0)).any():
-                self.money.assume(self.sheet.label, f"{column.label},")
+                self.money.assume(self.sheet.label, where)
             powers = np.where(unknown, powers[~unknown][0], powers)
-        return self.money.convert(values, powers, f"{column.label},")
+        return self.money.convert(values, powers, where)
 
 
 def _as_share(column: Column, spelling: Spelling, values: Floats, noted: set[Unit], by_row: list[UnitColumn]) -> Floats:
@@ -187,6 +193,11 @@ def _as_share(column: Column, spelling: Spelling, values: Floats, noted: set[Uni
         values, plain = np.where(plain, values / own, values), plain & (own == 1)
     largest = values[plain & (values > 0)].max(initial=0)
     parts = column.unit.parts
+    if column.kind == "share" and column.unit.stated and not parts and largest:
+        warn(
+            f"{column.label} names a unit of money, but was read as a share, in which 0.05 is 5%. Give a share, with "
+            f"no such unit{', or give an amount in a column loss of the banks' * (column.key == 'shock')}."
+        )
     if not parts and column.kind == "share" and largest > 1 and Unit(parts=100) in noted:
         parts = 100
     elif parts == 100 and 0 < largest < 0.5:

@@ -1,5 +1,6 @@
 """Named columns and checked numbers from a sheet, with every problem traced to its row and column."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import takewhile
@@ -149,11 +150,19 @@ class Columns:
                 self.places[f"column {k}"], things[f"column {k}"] = k, thing
         return things
 
-    def mention_near_misses(self, *optional: str) -> None:
-        """Warn of a header that looks like an optional column, which would otherwise count as zero."""
+    def unread(self) -> list[tuple[str, Cells]]:
+        """Return the header and the cells of each column that the reader does not know."""
+        return [(self.header[k], self.sheet.columns[k]) for k in self._others if self.header[k]]
+
+    def mention_near_misses(self, *optional: str, within: bool = True) -> None:
+        """Warn of a header that looks like an optional column, which would otherwise count as zero.
+
+        `within` is off for a word that is part of many other headers. Then only a plural or a remark may be added.
+        """
         for name in optional:
             for cell in self.unused if name not in self else []:
-                if key(name) in key(cell) or _one_slip(bare(cell), key(name)):
+                alike = re.fullmatch(rf"{key(name)}(e?s)?([(\[%].*)?", bare(cell)) or key(cell).startswith(f"{name}(")
+                if alike or (within and (key(name) in key(cell) or _one_slip(bare(cell), key(name)))):
                     mend = f"rename it{self.reading.offer(typed('--column', name, cell))}"
                     if self.units[self.header.index(cell)].parts and self.kinds.get(name) not in NO_MONEY:
                         mend = "give it as an amount of money, not as a percentage"

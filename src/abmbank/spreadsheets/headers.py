@@ -17,6 +17,7 @@ Aliases = Mapping[str, Sequence[str]]
 Its own name comes first, unless it is listed."""
 
 YEAR = re.compile(r"(19|20)\d\d")
+_PART_OF = re.compile(r"[(\[]?(in )?((%|per ?cent) of\b|percentile)", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(?<=[\w)\]])\s*([*†‡¹²³⁴⁵⁶⁷⁸⁹⁾:]+|[(\[][\da-f][)\]]|(?<= )\d[)/])$")
 
 
@@ -101,9 +102,23 @@ def under_header(sheet: Sheet, aliases: Aliases, chosen: Mapping[str, str]) -> S
     while len(sheet.rows) > 1 and len(levels) < 5 and _is_lower(levels, sheet.row(0), sheet.row(1), aliases, chosen):
         levels.append(sheet.row(0))
         sheet = sheet.take(slice(1, None))
+    if len(sheet.rows) > 2 and _numbers_columns(sheet):
+        warn(f"{sheet.label}, row {sheet.rows[0]}, only numbers the columns, so it was left out.")
+        sheet = sheet.take(slice(1, None))
     header, units = _joined(levels, aliases, chosen)
     corner = [header[:1]] if header and only_unit(header[0]).stated else []
     return replace(sheet.noting(corner), header=header, upper=(), units=units)
+
+
+def _numbers_columns(sheet: Sheet) -> bool:
+    """Forms have (1), (2), (3) or 010, 020, 030 under the header. Among banks with numbers for names, that is a row."""
+    cells = sheet.row(0)
+    codes = [cell.strip("()[]").lstrip("0") for cell in cells if cell]
+    if len(codes) < 3 or not any(codes == [str(step * (k + 1)) for k in range(len(codes))] for step in (1, 10)):
+        return False
+    first = next(k for k, cell in enumerate(cells) if cell)
+    names = sheet.columns[first].take(slice(1, HEAD)).names().tolist()
+    return all(names) and not figures(names).any()
 
 
 def _are_years(amounts: Sequence[str]) -> bool:
@@ -129,7 +144,8 @@ def _is_lower(
     if not amounts and len(match(_joined([*levels, cells], aliases, chosen)[0], aliases, chosen)) > len(known):
         return True
     read = [k for k in new if k in known.values()]
-    units = [k for k in read if over_figure[k] and only_unit(cells[k]).stated and not is_figure[k]]
+    words = [k for k in read if over_figure[k] and not is_figure[k]]
+    units = [k for k in words if only_unit(cells[k]).stated or _PART_OF.match(cells[k])]
     unnamed = bool(known) and min(known.values()) not in new and all(over_figure[k] for k in read)
     return unnamed or (bool(units) and not any(is_figure[k] for k in read))
 

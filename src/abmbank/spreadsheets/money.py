@@ -9,6 +9,9 @@ from abmbank.errors import InputError
 from abmbank.spreadsheets.problems import warn
 from abmbank.spreadsheets.units import SCALES, Unit
 
+_USUAL = (1e-3, 10)
+"""The sum of a system's loans, holdings or losses seldom lies outside these multiples of its assets."""
+
 
 class Money:
     """Refuses a second currency, and converts every scale to the first that was stated.
@@ -17,12 +20,16 @@ class Money:
         currencies: Each currency met, as `Unit` has it, and where it was first met.
         powers: Likewise, each scale.
         assumed: Where amounts have no scale, nor does any other column of their table.
+        sums: For each table, the sum of the amounts that name their scale and of those that do not, and where they are.
+        whole: The sum of the first column read, where it is, and whether it names its scale.
     """
 
     def __init__(self) -> None:
         self.currencies: dict[str, str] = {}
         self.powers: dict[int, str] = {}
         self.assumed: dict[str, str] = {}
+        self.sums: dict[tuple[str, bool], tuple[float, str]] = {}
+        self.whole: tuple[float, str, bool] | None = None
 
     @property
     def unit(self) -> Unit:
@@ -61,6 +68,24 @@ class Money:
         """Note amounts that have no scale. They are in the scale of the others, if those have only one."""
         self.assumed.setdefault(table, where)
         self._check_assumed()
+
+    def count(self, values: Floats, table: str, where: str, named: bool) -> None:
+        """Note the size of some converted amounts, and whether they name their own scale."""
+        total = float(np.sum(values, where=values > 0))
+        self.whole = self.whole or (total, where, named)
+        before, first = self.sums.get((table, named), (0.0, where))
+        self.sums[table, named] = before + total, first
+
+    def mention_doubts(self) -> None:
+        """Warn where one of two sets of amounts names no scale, and their sizes say that they share none."""
+        whole, place, stated = self.whole or (0.0, "", False)
+        for (_, named), (total, where) in self.sums.items():
+            if named != stated and total and whole and not _USUAL[0] <= total / whole <= _USUAL[1]:
+                warn(
+                    f"{where} sums to {total:,.6g}, but {place} to {whole:,.6g}. The {'second' if named else 'first'} "
+                    f"names no scale, and was taken to be in {_scale(self.unit.power or 0)} like the other. Put its "
+                    "unit in its header, as in '(EUR m)'."
+                )
 
     def _check_assumed(self) -> None:
         if self.assumed and len(self.powers) > 1:

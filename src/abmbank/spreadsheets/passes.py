@@ -78,6 +78,7 @@ def _finish(reading: Reading) -> None:
                 f"--{option} names {shown(name)}, but no table that was read has such a "
                 f"{'column' if option == 'where' else 'sheet'}.{suggestion(name, seen) * (name not in seen) or there}"
             )
+    found.money.mention_doubts()
     if unit := str(found.money.unit):
         silent = found.money.powers and found.money.assumed
         assumed = (

@@ -152,7 +152,8 @@ def unlabelled_sums(amounts: Floats, suspects: Ints) -> list[int]:
     size, width = amounts.shape
     if width < 2 or size < 4:
         return []
-    whole = np.isclose(2 * amounts[suspects], amounts.sum(0), rtol=1e-3, atol=0).all(1) & (amounts[suspects, 0] > 0)
+    slack = np.r_[1e-3, [1e-2] * (width - 1)] * np.abs(amounts.sum(0))  # Smaller figures lose more by rounding.
+    whole = (np.abs(2 * amounts[suspects] - amounts.sum(0)) <= slack).all(1) & (amounts[suspects, 0] > 0)
     found = [row for row in suspects[whole].tolist() if row == size - 1 or not _alike(amounts)]
     if size > 2000:
         return found

@@ -17,13 +17,13 @@ from abmbank.experiments.saving import noted_warnings
 from abmbank.experiments.stress.filed import Test
 from abmbank.experiments.stress.kinds import DECIMAL_MARKS
 from abmbank.experiments.stress.options import INPUT, READING, Options
-from abmbank.interbank.reading.holdings import OWN_COLUMNS, with_portfolios, with_spare_columns
+from abmbank.interbank.reading.holdings import OWN_COLUMNS, open_table, with_portfolios, with_spare_columns
 from abmbank.interbank.reading.system import More, read_system
 from abmbank.interbank.system import BankingSystem
 from abmbank.results.folder import replace_file
 from abmbank.results.tables import write_table
 from abmbank.spreadsheets.passes import skipped_in_words
-from abmbank.spreadsheets.problems import LISTED, BadInputError, Problem, tabulate, warn
+from abmbank.spreadsheets.problems import LISTED, BadInputError, Problem, Problems, tabulate, warn
 from abmbank.spreadsheets.sheets import Findings, Reading
 
 
@@ -38,8 +38,13 @@ class Input(NamedTuple):
 def read_input(test: Test, paths: Mapping[str, Path]) -> Input:
     """Read the system. A repeat says of its input what the first test said."""
     options, record, earlier = test.options, test.options.record(), test.repeats
-    more = _more(options)
-    read = partial(read_system, options.banks, options.loans, more=more, rest=options.rest_of_world is not None)
+    others = [
+        partial(open_table, source, what, options.columns or {}, problems=Problems())
+        for what, source in (("holdings", options.holdings), ("assets", options.assets))
+        if source is not None
+    ]
+    rest = options.rest_of_world is not None
+    read = partial(read_system, options.banks, options.loans, more=_more(options), rest=rest, others=others)
     reading = reading_of(options)
     if earlier is None or "reading" not in (first := earlier.manifest):
         with _problems_listed(options, paths, reading.found), noted_warnings() as noted:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abmbank.arrays import Floats
+from abmbank.spreadsheets.cells import Spelling
 from abmbank.spreadsheets.columns import Columns
-from abmbank.spreadsheets.headers import bare
+from abmbank.spreadsheets.headers import bare, key
 from abmbank.spreadsheets.problems import few, shown, typed, warn
 
 ROUNDING = 1e-9
@@ -21,6 +22,7 @@ ASSETS, DEBTS = ("total_assets", "assets"), ("equity", "total_liabilities", "lia
 _OUTSIDE = re.compile(r"extern|outside|non.?(inter)?bank|excl|\bex\b|without|other|less|net of|illiquid", re.IGNORECASE)
 _TOTAL = re.compile(r"(?<![a-z])(tot(al\w*)?|ta|bilanzsumme|balance.?sheet)(?![a-z])", re.IGNORECASE)
 _MORE_EQUITY = re.compile(r"reserv|retained|sharepremium|surplus|undistributed|undivided|rücklage")
+_ALL_EQUITY = re.compile(r"reserv|total|tier|cet|regul|ownfunds|networth|holders|eigenkapital")
 _NO_EQUITY = re.compile(r"loss|loan|cash|centralbank|cb|requir|minimum|liquid|excess|ratio")
 
 
@@ -49,7 +51,7 @@ def understand(table: Columns, values: dict[str, Floats], lending: Floats, borro
     for name in columns:
         _doubt_choice(table, name)
     if columns[1] == "equity":
-        _doubt_capital(table)
+        _doubt_capital(table, values["equity"])
     table.reading.found.say("Balance sheets", _in_words(table, Meaning(columns, holds)))
     return Meaning(columns, holds)
 
@@ -99,11 +101,13 @@ def _doubt_totals(
 ) -> None:
     """Published tables call totals "Assets" and "Liabilities". A table that was written for abmbank does not.
 
-    Outside assets usually come with outside debts, and totals with equity or with other totals.
+    Outside assets usually come with outside debts, and totals with equity or with other totals. Published
+    tables also tend to name a unit.
     """
     foreign = any(table.heading(name) != name for name in columns)
     for name, other, inside in (columns[0], columns[1], beside), (columns[1], columns[0], borrowing):
         published = other not in ("assets", "liabilities") or "interbank_assets" in table
+        published |= key(table.heading(name)) != name
         unlike = published and bare(table.heading(name)) == name
         foreign_here = table.heading(name) != name or (foreign and other in table.reading.columns)
         if (
@@ -139,17 +143,33 @@ def _doubt_choice(table: Columns, name: str) -> None:
     )
 
 
-def _doubt_capital(table: Columns) -> None:
-    """Beside reserves, "capital" is usually only what was paid in."""
-    capital = bare(table.heading("equity"))
-    if "capital" not in capital or re.search("reserv|total|tier|cet|regul", capital):
+def _doubt_capital(table: Columns, equity: Floats) -> None:
+    """Beside reserves, "capital" or "stock" is usually only what was paid in. So is an "Equity" that they exceed."""
+    heading = table.heading("equity")
+    if heading == "equity" or _ALL_EQUITY.search(bare(heading)):
         return
-    if more := [cell for cell in table.unused if _MORE_EQUITY.search(bare(cell)) and not _NO_EQUITY.search(bare(cell))]:
+    more = [
+        header
+        for header, cells in table.unread()
+        if _MORE_EQUITY.search(bare(header))
+        and not _NO_EQUITY.search(bare(header))
+        and (bare(heading) != "equity" or any((Spelling(cells).values(mark) > equity).mean() > 0.5 for mark in ".,"))
+    ]
+    if more:
         warn(
             f"{table.sheet.label}: {shown(table.heading('equity'))} was read as the whole equity, and "
             f"{few(map(shown, more), len(more))} was not read. If that is equity too, put the sum in a column named "
             "'equity'. If not, rename the first to 'equity'."
         )
+
+
+def if_totals(table: Columns, meaning: Meaning) -> str:
+    """Return advice for when banks start insolvent, which they can seem if their debts to banks count twice."""
+    name = meaning.holds[1]
+    if name != "liabilities" or not _may_be_total(table, name):
+        return ""
+    totals = " and ".join(f"total_{name}" for name in meaning.holds if _may_be_total(table, name))
+    return f" If the figures include the loans between banks, say so in the header: {totals}."
 
 
 def _in_words(table: Columns, meaning: Meaning) -> str:

@@ -17,7 +17,7 @@ BANK_COLUMNS: Aliases = {
     "cash": (),
     "shock": (),
     "loss": (),
-    "rwa": ("rwas", "risk_weighted_assets", "total_risk_weighted_assets"),
+    "rwa": ("rwas", "risk_weighted_assets", "total_risk_weighted_assets", "total_rwa", "total_risk_exposure_amount"),
     "volatility": (),
     "sigma_equity": (),
     "interbank_assets": (),

@@ -24,12 +24,14 @@ from abmbank.interbank.spiral.positions import (
 )
 from abmbank.interbank.spiral.reactions import Reactions
 from abmbank.interbank.system import BankingSystem
-from abmbank.spreadsheets.cells import Cells, figures
+from abmbank.spreadsheets.cells import Cells, Spelling, figures
 from abmbank.spreadsheets.columns import Aliases, Columns, Kind, Problems, find_header, key, shown, warn
+from abmbank.spreadsheets.dates import names_dates
 from abmbank.spreadsheets.headers import match
 from abmbank.spreadsheets.problems import typed
 from abmbank.spreadsheets.rows import is_total
 from abmbank.spreadsheets.sheets import Reading, Sheet
+from abmbank.spreadsheets.unit_columns import names_units
 
 MORE_BANK_COLUMNS: Aliases = {"uninsured": ("uninsured_deposits",), "leverage_buffer": (), "leverage_target": ()}
 MORE_LOAN_COLUMNS: Aliases = {"asset": ("collateral_asset",)}
@@ -63,7 +65,7 @@ def with_portfolios(
     reading, problems = banks.reading, banks.problems
     own = _read_banks(Columns(banks.sheet, MORE_BANK_COLUMNS, reading, problems, _SHARES), system, reactions)
     sources = {what: source for what, source in (("holdings", holdings), ("assets", assets)) if source is not None}
-    tables = {what: _open(source, what, reading, headers, problems) for what, source in sources.items()}
+    tables = {what: open_table(source, what, headers, reading, problems) for what, source in sources.items()}
     pledges = None if loans is None else _open_pledges(loans)
     found = (t for t in (*tables.values(), pledges) if t and "asset" in t and "asset" in t.reading.columns)
     if "asset" in headers and not any(found):
@@ -104,8 +106,8 @@ def with_spare_columns(system: BankingSystem, banks: Columns, loans: Columns | N
     return replace(system, spare=spare) if spare else system
 
 
-def _open(source: Source, what: str, reading: Reading, headers: Mapping[str, str], problems: Problems) -> Columns:
-    """A header that is named for a plain `bank` or `asset` counts in every table that has it."""
+def open_table(source: Source, what: str, headers: Mapping[str, str], reading: Reading, problems: Problems) -> Columns:
+    """Open the holdings or the assets. A header named for a plain `bank` or `asset` counts in any table that has it."""
     aliases, limit = _TABLES[what], MAX_ASSETS if what == "assets" else MAX_HOLDINGS
     own = {name: headers[f"{what}.{name}"] for name in aliases if f"{what}.{name}" in headers}
     shared = {name: headers[name] for name in ("bank", "asset") if name in headers}
@@ -124,20 +126,26 @@ def _open(source: Source, what: str, reading: Reading, headers: Mapping[str, str
 
     sheet = open_sheet(source, what, limit, reading, fit)
     table = Columns(sheet, aliases, replace(reading, columns=named(sheet)), problems, _SHARES)
-    long = what == "holdings" and ("asset" in table or "amount" in table)
+    long = what == "holdings" and ("asset" in table or "amount" in table or _names_assets(table))
     needed = list(aliases)[: None if long else 1]
     options = " ".join(f"--column {what}.{name}=HEADER" for name in dict.fromkeys([*needed, *own]) if name not in table)
     table.require_all(*([name] for name in needed), advice=f" Or give {options}.", adjustable=False)
     return table
 
 
+def _names_assets(table: Columns) -> bool:
+    """Tell whether a column holds different words, which one of a wide table's amounts cannot."""
+    for header, cells in table.unread():
+        if not (cells.numeric or names_dates(header) or names_units(header) or Spelling(cells).figures.any()):
+            words = [word for word in cells.distinct()[0] if word[:1].isalnum()]
+            if len(words) > 1 and ("bank" not in table or len(table["bank"].distinct()[0]) < len(cells.data)):
+                return True
+    return False
+
+
 def _open_pledges(loans: Columns) -> Columns:
     named = loans.reading.columns if match(loans.header, MORE_LOAN_COLUMNS, loans.reading.columns) else {}
     return Columns(loans.sheet, MORE_LOAN_COLUMNS, replace(loans.reading, columns=named), loans.problems)
-
-
-def _unread(table: Columns) -> list[tuple[str, Cells]]:
-    return [(header, table.sheet.columns[table.header.index(header)]) for header in table.unused]
 
 
 def _read_banks(table: Columns, system: BankingSystem, reactions: Reactions) -> dict[str, Floats]:
@@ -175,7 +183,7 @@ def _read_assets(table: Columns) -> Assets:
     )
     # A column that is mistyped would count as no shock, or as an asset that nobody can sell.
     absent = [name for name in FIGURES if name not in table]
-    for header, cells in _unread(table):
+    for header, cells in table.unread():
         if absent and any(figures(cells.names().tolist())):
             near = suggestion(header, [name for name in absent if key(name) in key(header)] or absent)
             warn(
@@ -259,7 +267,7 @@ def _read_pledges(loans: Columns, table: Columns, system: BankingSystem, portfol
         pledged = np.where(names.blank, pledged, names.find(Cells.from_objects(assets.names.tolist())))
         table.flag("asset", pledged < 0, lambda row: _unknown(names[row], assets))
     elif count > 1 and collateral.any():
-        for header, cells in _unread(loans):
+        for header, cells in loans.unread():
             if (cells.find(Cells.from_objects(assets.names[:-1].tolist())) >= 0).any():
                 warn(
                     f"{table.sheet.label}: column {shown(header)} was not read, so all collateral counts as '{OTHER}'. "

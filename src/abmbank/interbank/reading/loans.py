@@ -77,7 +77,7 @@ def is_list(sheet: Sheet, reading: Reading) -> bool:
 
 
 def fit_for_loans(sheet: Sheet, names: Cells | None, reading: Reading) -> float:
-    """Rank a list first, then a matrix between these banks, then any sheet of amounts, and a sheet of notes last."""
+    """Rank a list first, then a matrix between these banks, a list under strange headers, any amounts, and notes."""
     if is_list(sheet, reading):
         return 2
     head = sheet.take(slice(HEAD))
@@ -88,7 +88,10 @@ def fit_for_loans(sheet: Sheet, names: Cells | None, reading: Reading) -> float:
     named = on_top or named_header(head, names) is not None
     numbered = any((Cells.from_objects(row).find(names) >= 0).sum() * 2 > len(names.data) > 2 for row in head.head(5))
     square = 0 <= len(sheet.rows) - len(names.data) < 3 and len(sheet.columns) == len(names.data) == amounts
-    return 1 if amounts and (named or (amounts > 1 and numbered) or square) else 0.5 * (amounts > 1)
+    if amounts and (named or (amounts > 1 and numbered) or square):
+        return 1.5
+    ends = sum(words(cells) > 1 and (cells.find(names) >= 0).mean() >= 0.5 for cells in head.columns[:HEAD])
+    return 1 if amounts and ends > 1 else 0.5 * (amounts > 1)
 
 
 def _read_list(table: Columns, names: Cells | None) -> Loans:

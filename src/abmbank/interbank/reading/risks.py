@@ -43,6 +43,7 @@ def read_measures(table: Columns) -> dict[str, Floats | str]:
             if name == "rwa":
                 trial.flag(name, column == 0, lambda _: "a capital ratio needs risk-weighted assets above 0.")
             trial.problems.check()
+            trial.reading.found.money.mention_doubts()
         except InputError as error:
             found[name] = str(error)
     return found

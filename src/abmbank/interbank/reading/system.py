@@ -1,6 +1,6 @@
 """A banking system, or a network, from files, pandas tables or graphs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,15 @@ from abmbank.errors import InputError
 from abmbank.interbank.clearing.engine import Books, Links
 from abmbank.interbank.clearing.rounds import TIE
 from abmbank.interbank.network import Network
-from abmbank.interbank.reading.balance import ASSETS, DEBTS, ROUNDING, balance_sheets, choose_columns, understand
+from abmbank.interbank.reading.balance import (
+    ASSETS,
+    DEBTS,
+    ROUNDING,
+    balance_sheets,
+    choose_columns,
+    if_totals,
+    understand,
+)
 from abmbank.interbank.reading.banks import TOTALS, holds_banks, open_banks
 from abmbank.interbank.reading.loans import LOAN_COLUMNS, Loans, fit_for_loans, is_list, read_loans
 from abmbank.interbank.reading.names import check_names, check_totals, some
@@ -28,15 +36,40 @@ More = Callable[[BankingSystem, Columns, Columns | None], BankingSystem]
 
 
 def read_system(
-    banks: Source, loans: "Source | None", reading: Reading, more: More | None = None, *, rest: bool = False
+    banks: Source,
+    loans: "Source | None",
+    reading: Reading,
+    more: More | None = None,
+    *,
+    rest: bool = False,
+    others: Sequence[Callable[[Reading], object]] = (),
 ) -> BankingSystem:
     """Read and check a banking system. A graph given as `banks` also gives the loans.
 
-    With a `rest` of the world to close them, one of the two interbank totals may be missing.
+    With a `rest` of the world to close them, one of the two interbank totals may be missing. `others` open the
+    tables that `more` reads, so that a refusal can ask for their missing columns too.
     """
     if loans is None and hasattr(banks, "is_multigraph"):
         loans = banks
-    return read_together(reading, partial(_read_system, banks, loans, reading, more, rest))
+
+    def read() -> BankingSystem:
+        try:
+            return _read_system(banks, loans, reading, more, rest)
+        except InputError as error:
+            problems = Problems()
+            problems.note(error)
+            known = len(problems.found)
+            for open_table in others:
+                try:
+                    open_table(reading)
+                except InputError as second:
+                    if str(second) not in str(error):
+                        problems.note(second)
+            if len(problems.found) > known:
+                problems.check()
+            raise
+
+    return read_together(reading, read)
 
 
 def _read_system(
@@ -48,6 +81,7 @@ def _read_system(
     totals = [name for name in TOTALS if estimate and (name in table or not rest)]
     _require_columns(table, totals, loans)
     table.mention_near_misses("cash", "shock", *(TOTALS if loans is None else ()))
+    table.mention_near_misses("loss", "rwa", within=False)
     needed = [*choose_columns(table), *totals]
     spare = [name for name in ("total_assets", "total_liabilities", "equity", *TOTALS) if name not in needed]
     values = table.numbers(needed, ["cash", "shock", "loss", *spare])
@@ -76,7 +110,9 @@ def _read_system(
         measures=read_measures(table),
         written=None if given.table is None else (given.table["lender"], given.table["borrower"]),
     )
-    _warn_of_oddities(system, table, {name: values[name] for name in spare if name in values})
+    _warn_of_oddities(
+        system, table, {name: values[name] for name in spare if name in values}, if_totals(table, meaning)
+    )
     return system if more is None else more(system, table, given.table)
 
 
@@ -221,7 +257,7 @@ def _check_collateral(loans: Loans, assets: Floats) -> None:
     loans.table.flag("collateral", largest, describe)
 
 
-def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Floats]) -> None:
+def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Floats], advice: str) -> None:
     """Warn of insolvent banks, and of columns that were not needed and contradict those that were."""
     label, books = table.sheet.label, system.books
     total = books.cash + books.assets + system.lending
@@ -240,7 +276,7 @@ def _warn_of_oddities(system: BankingSystem, table: Columns, spare: dict[str, Fl
     if (np.abs(system.equity) <= 1e-4 * total).all():
         warn(f"{label}: no bank has any equity. If the liabilities include it, take it out, or add a column 'equity'.")
     if (insolvent := system.equity < -TIE * (books.outside + system.borrowing)).any():
-        warn(f"{label}: insolvent before the shock, so failing in round 0: {some(system.names, insolvent)}.")
+        warn(f"{label}: insolvent before the shock, so failing in round 0: {some(system.names, insolvent)}.{advice}")
     if system.source == "none":
         warn(
             f"No loans were given, and {label} has no interbank_assets and interbank_liabilities, so the "
