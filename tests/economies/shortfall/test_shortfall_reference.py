@@ -2,6 +2,7 @@
 
 import csv
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -140,6 +141,13 @@ def test_a_low_starting_capital_stock_is_rebuilt():
     capital = reference(periods=8, initial={"capital": 35.0})["capital"]
     assert capital[0] == pytest.approx(35)
     assert all(later > earlier for earlier, later in pairwise(capital[4:]))
+
+
+@pytest.mark.parametrize("rule", get_args(Policy.model_fields["rule"].annotation))
+def test_every_rule_solves_at_a_risk_impulse_of_3_2_and_none_changes_the_first_wave(rule):
+    with pytest.warns(ModelWarning):
+        crisis = Solution(policy=Policy(rule=rule)).crisis({"risk": 3.2})
+    assert crisis["merchant_default"] == pytest.approx(97.7, abs=0.3)
 
 
 @pytest.mark.parametrize(
