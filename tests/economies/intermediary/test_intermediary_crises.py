@@ -11,7 +11,7 @@ import abmbank
 from abmbank.economies.intermediary import Bank, IntermediaryModel, Parameters, Policy, chain, solve
 from abmbank.economies.intermediary.conditions import Conditions
 from abmbank.economies.intermediary.solving import cautions
-from abmbank.economies.intermediary.year import Draws
+from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.errors import ModelWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::abmbank.errors.ModelWarning")
@@ -158,6 +158,13 @@ def test_banks_that_hold_next_to_nothing_draw_a_warning():
     with pytest.warns(ModelWarning) as caught:
         solve(Parameters(insurance_fee=0.02), resolution="coarse")
     assert "banks hold only 0% of firms' bonds" in str(caught[0].message)
+
+
+def test_so_do_banks_that_hold_most_of_very_few_bonds(solution):
+    rest, small = Year(*solution.rest.tolist()), replace(solution)
+    rest = rest._replace(next_bonds=rest.next_bonds / 4, next_bank_bonds=rest.next_bank_bonds / 4)
+    vars(small).update(rest=np.array(rest), euler_errors=solution.euler_errors)
+    assert "banks hold only 19% of a year's output in bonds" in cautions(small)[0]
 
 
 def test_an_economy_that_strays_from_its_grid_draws_a_warning(solution):

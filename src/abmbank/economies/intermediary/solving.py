@@ -35,8 +35,8 @@ SEEK_EVERY = 10
 MAX_MOVES, TRIAL_PATHS, TRIAL_YEARS = 4, 20, 150
 MOST_BEYOND, STRAYING, ADRIFT, HOPELESS = 0.05, 0.1, 0.3, 0.6
 """Shares of trial years off the grid that widen it, draw a warning, refuse a solution, and refuse a rough one."""
-LARGEST_ERROR, LEAST_BANK_SHARE = 0.01, 1 / 3
-"""At rest, a larger Euler error draws a warning, and so do banks that hold a smaller share of firms' bonds."""
+LARGEST_ERROR, LEAST_BANK_SHARE, LEAST_CREDIT = 0.01, 1 / 3, 0.25
+"""At rest, a larger Euler error draws a warning, and so do banks that hold less of firms' bonds, or of output."""
 
 _TABLES = ("policies", "transitions", "unknowns", "expectations")
 
@@ -86,9 +86,13 @@ def load(request: Request) -> Solution:
 def cautions(solution: Solution) -> list[str]:
     """Return what a user of this solution must be told."""
     found, rest, errors = [], Paths(solution.rest), solution.euler_errors
-    if (share := float(rest["next_bank_bonds"] / rest["next_bonds"])) < LEAST_BANK_SHARE:
+    share = max(float(rest["next_bank_bonds"] / rest["next_bonds"]), 0.0)
+    credit = share * float(rest["bond_price"] * rest["next_bonds"] / rest["output"])
+    if share < LEAST_BANK_SHARE or credit < LEAST_CREDIT:
+        held = f"{share:.0%} of firms' bonds, against 87%"
+        held = held if share < LEAST_BANK_SHARE else f"{credit:.0%} of a year's output in bonds, against 77%"
         found.append(
-            f"At rest, banks hold only {max(share, 0):.0%} of firms' bonds, against 87% at the paper's parameters. "
+            f"At rest, banks hold only {held} at the paper's parameters. "
             "Their profit shocks and the cost of their failures do not shrink with their assets, so failures and "
             "bailouts mean nothing here. Move the parameters closer to the paper's."
         )
