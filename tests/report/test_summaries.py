@@ -140,6 +140,11 @@ def test_a_forced_failure_says_where_the_claims_go():
     assert "price of capital" not in said["Failed merchant banks"]
 
 
+def test_a_network_that_costs_no_output_is_said_to():
+    result = abmbank.run("buffer-contagion", set={"periods": 5, "interbank.rebate": True, "population.banks": 200})
+    assert "guaranteed, output would be the same. The run" in lines(result)["Cost of the network"]
+
+
 def test_buffer_counts_its_risky_quarters_and_does_not_call_a_loss_nothing():
     result = abmbank.run("buffer-contagion", set={"periods": 8})
     risky = (result.aggregates["regime"] == "risky").sum()

@@ -28,6 +28,7 @@ def test_each_seed_is_measured_against_itself_at_point_0_and_the_report_ranks_by
     assert summary["welfare_investor_percent"][1] < 0 < summary["welfare_household_percent"][1]
     assert summary["welfare_rank"].tolist() == [3, 1, 2]
     assert "highest at policy.haircut = 0.17" in lines["Welfare"]
+    assert "lowest at policy.haircut = 0.55." in lines["Welfare"]
     assert "from one to another is counted" in lines["Its method"]
     drawn = figures.welfare(result).axes[0].lines[0].get_ydata()
     assert list(drawn) == summary.sort_values("policy.haircut")["welfare_percent"].tolist()

@@ -249,10 +249,11 @@ class _Story:
     def against(self, case: str) -> str:
         other, rows = self.headline["cases"][case], measures.case_rows(self.result, case)
         gap, change = abs(other["output_lost"]), "higher" if other["output_lost"] >= 0 else "lower"
-        text = (
-            f"{sentence_case(case_name(case).words)}, output would be {share(gap / self.headline['output'])} {change} "
-            f"in the average {self.period}, which sums to {self._total(gap)}."
-        )
+        text, mean = f"{sentence_case(case_name(case).words)}, output would be ", gap / self.headline["output"]
+        if 100 * mean <= measures.NEGLIGIBLE:
+            text += "the same."
+        else:
+            text += f"{share(mean)} {change} in the average {self.period}, which sums to {self._total(gap)}."
         if "risky_share" in rows:
             theirs, ours = (len(_risky_periods(table)) for table in (rows, self.result.aggregates))
             text += f" Banks would gamble in {counted(theirs, self.period)} instead of {ours:,}." * (theirs != ours)

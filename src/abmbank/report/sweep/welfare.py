@@ -86,7 +86,7 @@ class Ranking:
     def _point(self, point: pd.Series) -> str:
         assert self._method is not None
         if point["point"] == 0:
-            return "that point itself"
+            return self._label(0)
         interval, types = _interval(point, OVERALL, gain), self._method["types"]
         text = f"{self._label(point['point'])}, with {gain(point[OVERALL])}" + f" [{interval}]" * bool(interval)
         return text + f" ({by_type({name: point[column(name)] for name in types})})" * (len(types) > 1)
