@@ -12,8 +12,6 @@ import pytest
 from abmbank.economies import get_economy
 from abmbank.population.agents import RowAgent
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
-
 KEYS = {
     "haircut": {
         "population": {"households": 50, "investors": 20, "workers": 20, "banks": 60, "bond_firms": 3},

@@ -14,8 +14,6 @@ from abmbank.economies import get_economy
 from abmbank.economies.haircut import Bank, HaircutModel, Household
 from abmbank.scenario.checking import dotted_keys
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
-
 SMALL = {
     "haircut": {"population": {"households": 30, "investors": 9, "workers": 12, "banks": 8, "bond_firms": 3}},
     "shortfall": {"population": {"banks": 20, "households": 5}, "horizon": 40},

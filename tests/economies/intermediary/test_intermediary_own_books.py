@@ -7,7 +7,7 @@ import pytest
 import abmbank
 from abmbank.economies.intermediary import Bank, Firm, IntermediaryModel
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid", "ignore:.*collapse")
+pytestmark = pytest.mark.filterwarnings("ignore:.*collapse")
 
 CRISIS = [{"start": 1, "impulse": {"state": "financial-recession"}}]
 UNSECURED = {"guaranteed": False, "secured": 0.0}

@@ -19,7 +19,7 @@ from abmbank.economies.people.shares import SHARED
 from abmbank.errors import ModelWarning
 from abmbank.threads import CHUNK
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid", "ignore:.*less than nothing")
+pytestmark = pytest.mark.filterwarnings("ignore:.*less than nothing")
 
 FEW = {"households": 50, "investors": 50, "workers": 50, "bond_firms": 2, "banks": 60}
 FAILURE = {"start": 2, "fail": {"banks": [3]}}

@@ -6,8 +6,6 @@ import pytest
 import abmbank
 from abmbank.economies import get_economy
 
-pytestmark = pytest.mark.filterwarnings("ignore:The coarse grid")
-
 KEYS = {
     "haircut": {"population": {"households": 30, "investors": 9, "workers": 12, "banks": 20, "bond_firms": 3}},
     "shortfall": {"population": {"banks": 20, "households": 5, "pooling": 0.5}, "horizon": 40},

@@ -290,7 +290,7 @@ def _signal_at_rest(own_rule: OwnRule, values: Mapping[str, float]) -> float:
     except (AttributeError, TypeError) as error:
         raise InputError(
             f"The rule cannot be used ({error}). It must take (last, now, ahead), and do plain arithmetic, with "
-            f"no max, if or numpy, on these variables: {', '.join(VARIABLES)}."
+            f"no max or if, on these variables: {', '.join(VARIABLES)}."
         ) from error
     return signal
 
