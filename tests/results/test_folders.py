@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import abmbank
 from abmbank import InputError
-from abmbank.results import folder
+from abmbank.results.folder import write_result
 from abmbank.results.result import Result, new_manifest
-from abmbank.results.tables import read_table, write_table
+from abmbank.results.tables import TableFile, read_table, write_table
 
 
 def result(**tables):
@@ -49,16 +49,25 @@ def test_an_interrupted_write_leaves_things_as_they_were(tmp_path, monkeypatch, 
     abmbank.save(result(first=[1]), tmp_path / "old", report=False)
     before = listing(tmp_path)
 
-    def fail_midway(table, path):
-        write_table(table, path)
+    def fail_midway(table, write=TableFile.write):
+        write(table)
         raise problem
 
-    monkeypatch.setattr(folder, "write_table", fail_midway)
+    monkeypatch.setattr(TableFile, "write", fail_midway)
     for out in tmp_path / "old", tmp_path / "new" / "deeper":
         with pytest.raises(raised):
             abmbank.save(result(first=[2]), out, report=False, force=True)
     assert listing(tmp_path) == before
     assert abmbank.load(tmp_path / "old").first["x"].tolist() == [1]
+
+
+def test_a_report_that_is_interrupted_while_tables_are_written_leaves_nothing(tmp_path):
+    def render(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write_result(result(**{f"table{n}": range(50_000) for n in range(8)}), tmp_path / "new", render=render)
+    assert listing(tmp_path) == []
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ They make about a million objects that live as long as the process. The collecto
 during the imports, and once more at the exit: about a second in all, to free next to nothing.
 """
 
+import atexit
 import gc
 from collections.abc import Iterable
 from importlib import import_module
@@ -20,3 +21,8 @@ def import_for_good(modules: Iterable[str]) -> None:
     finally:
         if collecting:
             gc.enable()
+
+
+def spare_the_exit() -> None:
+    """Skip the collection at the exit too. Not with a user's code, whose open files it might have to close."""
+    atexit.register(gc.freeze)

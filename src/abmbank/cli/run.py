@@ -7,7 +7,7 @@ import typer
 
 import abmbank
 from abmbank.cli.agents import Agents, imported_agents
-from abmbank.cli.collector import import_for_good
+from abmbank.cli.collector import import_for_good, spare_the_exit
 from abmbank.cli.common import (
     Force,
     NoReport,
@@ -50,6 +50,8 @@ def run(
             force=force,
             progress=True,
         )
+    if not classes:
+        spare_the_exit()
     keys, economy = result.manifest["scenario"], result.manifest["economy"]
     length = counted(keys["periods"], economy["period_name"])
     print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")

@@ -15,7 +15,8 @@ from abmbank.disk import move
 from abmbank.errors import InputError
 from abmbank.results.replacing import STAGING, NotRestored, exchange, flush_to_disk, sole_writer, staging_in
 from abmbank.results.result import MANIFEST, REPORT, Result
-from abmbank.results.tables import write_table
+from abmbank.results.tables import TableFile
+from abmbank.threads import Crew
 
 RESULTS = Path("results")
 """Where commands put a result unless told otherwise."""
@@ -72,12 +73,11 @@ def write_result(
     result is written but cannot take its place, it is kept in a folder beside `out`, which the error names.
     """
     path = check_destination(out, force=True)
-    page = None if render is None else render(result)
     staging = staging_in(_nearest(path))
     try:
         with _plain_errors(path):
             staging.mkdir()
-            _write_files(result, staging, page)
+            _write_files(result, staging, render)
         try:
             _move_into_place(staging, path, force)
         except OSError as error:
@@ -130,8 +130,12 @@ def _reserve(first: Path) -> Path:
             path = first.with_name(f"{first.name}-{count}")
 
 
-def _write_files(result: Result, folder: Path, page: str | None) -> None:
-    types = {file: write_table(result.tables[name], folder / file) for name, file in result.files.items()}
+def _write_files(result: Result, folder: Path, render: Callable[[Result], str] | None) -> None:
+    tables = {file: TableFile(result.tables[name], folder / file) for name, file in result.files.items()}
+    with Crew() as crew:
+        crew.start([table.write for table in tables.values()])
+        page = None if render is None else render(result)
+    types = {file: table.types for file, table in tables.items()}
     for file, content in result.attachments.items():
         (folder / file).write_bytes(content.read_bytes() if isinstance(content, Path) else content)
     if page is not None:

@@ -19,21 +19,37 @@ _UNSAFE_START = r"^(\s*[=+\-@＝＋－＠]|['\t\r\n])"  # noqa: RUF001
 _TYPES = {"text": pa.large_string(), "integer": pa.int64(), "number": pa.float64(), "flag": pa.bool_()}
 
 
+class TableFile:
+    """A table that is ready for a `.csv` or `.parquet` file, without its index.
+
+    Attributes:
+        types: Each column's type.
+    """
+
+    def __init__(self, table: pd.DataFrame, path: Path) -> None:
+        self.types = {str(name): _type_of(column) for name, column in table.items()}
+        columns = {str(name): _to_arrow(column, self.types[str(name)]) for name, column in table.items()}
+        for name in (name for name, kind in self.types.items() if kind == "text" and path.suffix != ".parquet"):
+            columns[name] = pc.replace_substring_regex(columns[name], _UNSAFE_START, r"'\1", max_replacements=1)
+        self._table, self._path = pa.table(columns), path
+
+    def write(self) -> None:
+        """Write the file. This needs no pandas and little Python, so another thread can do it."""
+        if self._path.suffix == ".parquet":
+            pyarrow.parquet.write_table(self._table, self._path, use_dictionary=False)
+            return
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(self.types)
+        with self._path.open("wb") as file:
+            file.write(header.getvalue().encode())
+            pyarrow.csv.write_csv(self._table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
 def write_table(table: pd.DataFrame, path: Path) -> dict[str, str]:
-    """Write a `.csv` or `.parquet` file, without the index, and return each column's type."""
-    types = {str(name): _type_of(column) for name, column in table.items()}
-    columns = {str(name): _to_arrow(column, types[str(name)]) for name, column in table.items()}
-    if path.suffix == ".parquet":
-        pyarrow.parquet.write_table(pa.table(columns), path, use_dictionary=False)
-        return types
-    for name in (name for name, kind in types.items() if kind == "text"):
-        columns[name] = pc.replace_substring_regex(columns[name], _UNSAFE_START, r"'\1", max_replacements=1)
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(columns)
-    with path.open("wb") as file:
-        file.write(header.getvalue().encode())
-        pyarrow.csv.write_csv(pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=False))
-    return types
+    """Write a `TableFile` at once, and return each column's type."""
+    file = TableFile(table, path)
+    file.write()
+    return file.types
 
 
 def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Nonlinear paths under perfect foresight: all periods' equations stacked, and solved by sparse Newton."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +33,8 @@ class _Factors:
     """A factorized matrix that can be copied and pickled. A copy factorizes anew, and takes the very same steps."""
 
     def __init__(self, matrix: "sparse.csc_array[np.float64]") -> None:
-        self._matrix, self.solve = matrix, splu(matrix).solve
+        # The defaults pad columns with zeros to make dense blocks, which here doubles the work.
+        self._matrix, self.solve = matrix, splu(matrix, relax=1, panel_size=1).solve
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Factors, (self._matrix,)
@@ -207,5 +209,4 @@ class PerfectForesight:
 
 def _norm(errors: Floats) -> float:
     """Return the Euclidean norm. A NaN stays one, so it fails every comparison."""
-    with np.errstate(over="ignore"):
-        return float(np.sqrt(np.square(errors).sum()))
+    return math.sqrt(np.einsum("ij,ij", errors, errors))

@@ -3,11 +3,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import abmbank
 from abmbank.interbank.cascade import main_chain
 from abmbank.report.cascade import explorer
 from abmbank.report.cascade.data import Cascades
+from abmbank.report.parts.blocks import as_json
 
 
 @pytest.mark.parametrize("impact", [0, 0.1])
@@ -49,3 +52,23 @@ def test_the_explorers_data_keep_within_their_room_and_count_what_is_left_out(cr
     assert crisis.headline["worst_period"] in listed
     assert len(listed) + data["periodsLeftOut"] == len(counts)
     assert (data["periodsLeftOut"] > 0) == (room == 4_000)
+
+
+@given(st.lists(st.floats(-1e12, 1e12)))
+@example([0.0, 0.1, 1e-16, 9.9999996e-17, 999_999.96, 1e6, 12_345_678.9, -2 / 3, 1e-300])
+def test_the_explorer_keeps_seven_digits_and_all_before_the_point(values):
+    for value, kept in zip(values, explorer._rounded(np.array(values)), strict=True):
+        if abs(value) >= 1e6:
+            assert kept == round(value)
+        else:
+            assert float(f"{kept:.7g}") == kept
+            assert abs(kept - value) <= 5.000001e-7 * abs(value)
+
+
+def test_a_page_takes_any_name_but_no_missing_number():
+    data = {"names": ["NaN", "Infinity", "Žlutá 銀行"], "loss": [0.1, 1e-300, 3]}
+    for part in data, data | {"names": data["names"][2:]}:
+        assert json.loads(as_json(part)) == part
+    for number in np.nan, -np.inf:
+        with pytest.raises(ValueError, match="not JSON"):
+            as_json({"loss": [number]})

@@ -80,7 +80,8 @@ def run(
         result = _simulate(settings, agents)
     result.manifest["warnings"] = [*cautions, *noted]
     if out is not None:
-        save_work(result, out, report=report, force=force)
+        with use_threads(threads):
+            save_work(result, out, report=report, force=force)
     if not result.complete:
         kept = f"The periods before it are kept{'' if out is None else f' in {out}'}, marked as incomplete."
         raise IncompleteRun(f"{result.manifest['error']} {kept}", result)

@@ -1,6 +1,5 @@
 """The data of the cascade explorer, cut to a size that can be sent by mail."""
 
-import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from abmbank.arrays import Array, Floats, Ints
 from abmbank.interbank.spiral.record import CASH_ACCOUNT
 from abmbank.report.cascade.data import Cascade, Cascades, sums_by_bank
 from abmbank.report.cascade.text import of_each_kind
-from abmbank.report.parts.blocks import Explorer
+from abmbank.report.parts.blocks import Explorer, as_json
 from abmbank.report.parts.words import shortened
 
 MOST_BANKS = 1_500
@@ -47,9 +46,9 @@ def explorer(
     ranked = sorted(cascades, key=lambda p: (p != worst, p not in cascades.saved, -cascades.failures.get(p, 0)))
     first, others = cascades[worst], {period: cascades[period] for period in ranked[1:MOST_PERIODS]}
     limit = MOST_BANKS
-    while _size(opening := _period(worst, first, limit)) > MOST_BYTES * (0.6 if others else 1):
+    while (size := _size(opening := _period(worst, first, limit))) > MOST_BYTES * (0.6 if others else 1):
         limit //= 2
-    periods = [opening, *_within(others, MOST_BYTES - _size(opening))]
+    periods = [opening, *_within(others, MOST_BYTES - size)]
     for entry in periods if kinds and len(kinds) > 1 else ():
         failed = cascades[entry["period"]].banks
         entry["byKind"] = of_each_kind(failed["type"][failed["round"] >= 0], kinds)
@@ -83,8 +82,8 @@ def _within(cascades: dict[int, Cascade], room: int) -> list[dict[str, Any]]:
 
 def _size(entry: dict[str, Any]) -> int:
     """Return the bytes that the entry takes in the page, where four characters are written as escapes."""
-    text = json.dumps(entry, separators=(",", ":"))
-    return len(text) + 5 * sum(map(text.count, "<>&'"))
+    text = as_json(entry)
+    return len(text.encode()) + 5 * sum(map(text.count, "<>&'"))
 
 
 def _period(period: int, cascade: Cascade, limit: int) -> dict[str, Any]:
@@ -157,4 +156,11 @@ def _leading(owner: Ints, *keys: Array) -> Ints:
 
 def _rounded(values: Floats) -> list[float]:
     """Keep seven digits, of which the page shows four; and every digit before the point, since it shows those."""
-    return [round(value) if value == 0 or abs(value) >= 1e6 else float(f"{value:.7g}") for value in values.tolist()]
+    size = np.abs(values, dtype=float)
+    scale = 10.0 ** (6 - np.floor(np.log10(np.clip(size, 1e-16, 1e6))))
+    # Powers of ten are exact up to 1e22, so each quotient is the double that prints with those seven digits.
+    rounded = (np.rint(values * scale) / scale).astype(object)
+    rounded[size == 0] = 0
+    for row in np.flatnonzero((size >= 1e6) | ((size > 0) & (size < 1e-16))):
+        rounded[row] = round(values[row]) if size[row] >= 1e6 else float(f"{values[row]:.7g}")
+    return list(rounded.tolist())

@@ -1,5 +1,6 @@
 """The parts of a page, and the step that turns them into HTML."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
+from pydantic_core import to_json
 
 from abmbank.report.parts.words import number, setting
 
@@ -94,6 +96,12 @@ def notebook_html(opening: Opening, tables: Sequence[str], table: Table | None =
     return _templates().get_template("notebook.html").render(opening=opening, tables=tables, table=table)
 
 
+def as_json(data: object) -> str:
+    """Return compact JSON. pydantic's writer is several times as quick as Python's, but lets NaN through."""
+    text = to_json(data).decode()
+    return json.dumps(data, separators=(",", ":"), allow_nan=False) if "NaN" in text or "Infinity" in text else text
+
+
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
@@ -106,5 +114,5 @@ def _templates() -> jinja2.Environment:
     templates.filters |= {"number": number, "kind": lambda block: type(block).__name__}
     templates.globals["asset"] = lambda name: Markup((_ASSETS / name).read_text(encoding="utf-8"))
     templates.globals["signature"] = SIGNATURE
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.policies |= {"json.dumps_function": as_json, "json.dumps_kwargs": {}}
     return templates

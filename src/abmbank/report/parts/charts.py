@@ -39,6 +39,7 @@ _DASHES: tuple[Literal["-", "--", "-.", ":"], ...] = ("-", "--", "-.", ":")
 MOST_LINES = len(_COLOURS)
 _WIDTH, _HEIGHT = 3.7, 2.5  # of a panel, in inches
 _LOCK = threading.RLock()  # matplotlib's settings are shared by all threads
+_DIGITS = re.compile(r"\d(?<=\.\d\d\d)\d*")  # from the third decimal on
 _STYLE = {
     "font.size": 9,
     "text.parse_math": False,
@@ -254,7 +255,7 @@ def _drawing(document: str) -> str:
     body = document[document.index(">", document.index("<svg")) + 1 :]
     body = re.sub(r"<style.*?</style>", "", body, count=1, flags=re.DOTALL)
     body = re.sub(r'<g id="[^"]*"', "<g", body)
-    body = re.sub(r'(?<= )d="[^"<>]*"(?=[^<>]*>)', lambda path: re.sub(r"(?<=\.\d\d)\d+|\n", "", path[0]), body)
+    body = re.sub(r'(?<= )d="[^"<>]*"(?=[^<>]*>)', lambda path: _DIGITS.sub("", path[0]).replace("\n", ""), body)
     return re.sub(r">\n\s*<", "><", body)
 
 
