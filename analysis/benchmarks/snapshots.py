@@ -1,4 +1,7 @@
-"""What a sample in the snapshots saves, in a crisis with 10,000,000 households. Release 1 always saves everybody."""
+"""What a sample in the snapshots saves, in a crisis with 100,000,000 households.
+
+Release 1 always saves everybody, which needs some GB of temporary space and of memory.
+"""
 
 import resource
 import sys
@@ -9,7 +12,7 @@ from support.releases import beside_release_1
 
 import abmbank
 
-KEYS = {"periods": 14, "population.households": 10_000_000}
+KEYS = {"periods": 14, "population.households": 100_000_000}
 
 
 def costs(sample):
@@ -25,4 +28,4 @@ def costs(sample):
 
 
 if __name__ == "__main__":
-    beside_release_1("A sample of 10,000 of each type", costs, 10_000, repeats=2)
+    beside_release_1("100,000,000 households, with a sample of 10,000 of each type", costs, 10_000, repeats=2)

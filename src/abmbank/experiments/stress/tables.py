@@ -29,6 +29,31 @@ MAX_WORK = 10**11
 """The limit on clearings times the banks and loans in each."""
 
 
+class _Mean:
+    """The mean of tables of one shape. A single table keeps its whole numbers."""
+
+    def __init__(self) -> None:
+        self.sums: Table = {}
+        self.count = 0
+
+    def add(self, table: Table) -> None:
+        self.sums = {name: self.sums.get(name, 0) + column for name, column in table.items()}
+        self.count += 1
+
+    def result(self) -> Table:
+        return self.sums if self.count == 1 else {name: column / self.count for name, column in self.sums.items()}
+
+
+class _Answers:
+    """What the networks have said so far: the first one's headline and tables, a row for each, and means."""
+
+    def __init__(self) -> None:
+        self.headline: dict[str, Any] = {}
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.ensemble: list[dict[str, float]] = []
+        self.outcomes, self.ranking, self.cases, self.scans = _Mean(), _Mean(), _Mean(), _Mean()
+
+
 class Study:
     """A system, the stress on it, and the networks on which it is tried: the given one, or estimates."""
 
@@ -91,79 +116,75 @@ class Study:
 
     def carry_out(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """Return the headline and the tables. The cascade shown is the first network's; the rest are means."""
-        options, names = self.options, self.system.names
-        headline: dict[str, Any] = {}
-        tables: dict[str, pd.DataFrame] = {}
-        ensemble: list[dict[str, float]] = []
-        outcomes, ranking, cases, scans = _Mean(), _Mean(), _Mean(), _Mean()
+        answers = _Answers()
         for system in self._networks():
-            stress, row = self.stress, {}
-            if options.reverse:
-                row["reverse_shock"] = found = questions.smallest_shock(system, stress, options.reverse)
-                if self.shows_reverse:
-                    stress = replace(stress, shock=np.full(len(names), 1.0 if math.isnan(found) else found))
-            settlement = stress.apply(system)
-            if not ensemble:
-                headline, tables = _describe(system, settlement, stress)
-            if options.minimum is not None:
-                figures, columns = capital(system, settlement, options.minimum)
-                row |= {name: figures[name] for name in ("below_minimum", "capital_shortfall")}
-                if not ensemble:
-                    headline, tables["banks.csv"] = headline | figures, tables["banks.csv"].assign(**columns)
-            ensemble.append({"network": len(ensemble)} | summarize(settlement) | row)
-            outcomes.add(
-                {"default_frequency": settlement.default_round >= 0, "equity_after_mean": settlement.equity_after}
-            )
-            if options.importance:
-                with task("Failing each bank", len(names)) as advance:
-                    ranking.add(questions.importance(system, self.stress, advance))
-            if options.haircut_scan:
-                scans.add(scan.scan(system, stress, options.haircut_scan))
-            if self.rescued or options.no_collateral:
-                totals, by_bank = _compare(system, stress, self.rescued, options.no_collateral)
-                cases.add({str(name): column.to_numpy() for name, column in totals.items()})
-                tables.setdefault("what_if_banks.csv", by_bank)
-                tables["what_if.csv"] = pd.DataFrame({"case": totals.index} | cases.result())
+            self._ask_further(system, self._settle(system, answers), answers)
+        self._conclude(answers)
+        if self.draws:
+            answers.headline["draws"], columns, drawn = self.draws.carry_out()
+            banks = answers.tables["banks.csv"].rename(columns={"default_frequency": "default_frequency_without_draws"})
+            answers.tables |= drawn | {"banks.csv": banks.assign(**columns)}
+        return answers.headline, answers.tables
 
+    def _settle(self, system: BankingSystem, answers: _Answers) -> Stress:
+        """Add one network's outcome, and return the stress that led to it."""
+        options, stress, row, first = self.options, self.stress, {}, not answers.ensemble
         if options.reverse:
-            found = ensemble[0]["reverse_shock"]
-            headline["reverse"] = {
+            row["reverse_shock"] = found = questions.smallest_shock(system, stress, options.reverse)
+            if self.shows_reverse:
+                stress = replace(stress, shock=np.full(len(system.names), 1.0 if math.isnan(found) else found))
+        settlement = stress.apply(system)
+        if first:
+            answers.headline, answers.tables = _describe(system, settlement, stress)
+        if options.minimum is not None:
+            figures, columns = capital(system, settlement, options.minimum)
+            row |= {name: figures[name] for name in ("below_minimum", "capital_shortfall")}
+            if first:
+                answers.headline |= figures
+                answers.tables["banks.csv"] = answers.tables["banks.csv"].assign(**columns)
+        answers.ensemble.append({"network": len(answers.ensemble)} | summarize(settlement) | row)
+        failed = settlement.default_round >= 0
+        answers.outcomes.add({"default_frequency": failed, "equity_after_mean": settlement.equity_after})
+        return stress
+
+    def _ask_further(self, system: BankingSystem, stress: Stress, answers: _Answers) -> None:
+        """Put to one network the questions that settle it many times."""
+        options = self.options
+        if options.importance:
+            with task("Failing each bank", len(system.names)) as advance:
+                answers.ranking.add(questions.importance(system, self.stress, advance))
+        if options.haircut_scan:
+            answers.scans.add(scan.scan(system, stress, options.haircut_scan))
+        if self.rescued or options.no_collateral:
+            totals, by_bank = _compare(system, stress, self.rescued, options.no_collateral)
+            answers.cases.add({str(name): column.to_numpy() for name, column in totals.items()})
+            answers.tables.setdefault("what_if_banks.csv", by_bank)
+            answers.tables["what_if.csv"] = pd.DataFrame({"case": totals.index} | answers.cases.result())
+
+    def _conclude(self, answers: _Answers) -> None:
+        """Complete the headline and the tables, once every network has answered."""
+        options, names, tables = self.options, self.system.names, answers.tables
+        if options.reverse:
+            found = answers.ensemble[0]["reverse_shock"]
+            answers.headline["reverse"] = {
                 "share": options.reverse,
                 "banks": questions.banks_needed(options.reverse, len(names)),
                 "shock": None if math.isnan(found) else found,
                 "shown": self.shows_reverse,
             }
         if options.importance:
-            tables["importance.csv"] = _rank(names, ranking.result())
+            tables["importance.csv"] = _rank(names, answers.ranking.result())
         if options.haircut_scan:
-            grid = pd.DataFrame({"haircut": np.array(scan.haircuts(options.haircut_scan), float)} | scans.result())
+            haircuts = np.array(scan.haircuts(options.haircut_scan), float)
+            grid = pd.DataFrame({"haircut": haircuts} | answers.scans.result())
             tables["haircut_scan.csv"] = grid.assign(settled=grid["settled"] == 1)
         if any(played := self.stress.unsettled):
             cases_left = f" in {sum(played):,} of the {len(played):,} cases played" * (len(played) > 1)
             warn(f"The spiral had not settled by the end of day {options.days - 1}{cases_left}. Raise --days.")
         if self.source == "sparse":
-            tables["ensemble.csv"] = pd.DataFrame(ensemble)
-            tables["banks.csv"] = tables["banks.csv"].assign(**{k: 1.0 * v for k, v in outcomes.result().items()})
-        if self.draws:
-            headline["draws"], columns, drawn = self.draws.carry_out()
-            banks = tables["banks.csv"].rename(columns={"default_frequency": "default_frequency_without_draws"})
-            tables |= drawn | {"banks.csv": banks.assign(**columns)}
-        return headline, tables
-
-
-class _Mean:
-    """The mean of tables of one shape. A single table keeps its whole numbers."""
-
-    def __init__(self) -> None:
-        self.sums: Table = {}
-        self.count = 0
-
-    def add(self, table: Table) -> None:
-        self.sums = {name: self.sums.get(name, 0) + column for name, column in table.items()}
-        self.count += 1
-
-    def result(self) -> Table:
-        return self.sums if self.count == 1 else {name: column / self.count for name, column in self.sums.items()}
+            tables["ensemble.csv"] = pd.DataFrame(answers.ensemble)
+            means = {name: 1.0 * column for name, column in answers.outcomes.result().items()}
+            tables["banks.csv"] = tables["banks.csv"].assign(**means)
 
 
 def _describe(
