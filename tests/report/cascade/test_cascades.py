@@ -72,3 +72,15 @@ def test_a_page_takes_any_name_but_no_missing_number():
     for number in np.nan, -np.inf:
         with pytest.raises(ValueError, match="not JSON"):
             as_json({"loss": [number]})
+
+
+def test_the_explorer_is_the_same_whether_names_are_objects_or_pandas_text(system):
+    result = abmbank.stress(*system([f"Bänk {index}" for index in range(60)]), shock=0.035, alpha=0.7)
+    data = []
+    for kind in object, "string[python]", "string[pyarrow]":
+        for end in "lender", "borrower":
+            result.loans[end] = result.loans[end].astype(kind)
+        assert Cascades(result)[0].loans["lender"].dtype == kind
+        data.append(explorer.explorer(Cascades(result), None, "", 60).data)
+    assert data[0]["periods"][0]["loans"]["amount"]
+    assert data[0] == data[1] == data[2]

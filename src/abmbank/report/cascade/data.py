@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.interbank.spiral.record import CASH_ACCOUNT
@@ -30,7 +32,7 @@ class Cascade:
             `defaults`. Either way `round` is -1 for a survivor. After a spiral it counts the days and then the rounds,
             and the cash account is there too.
         losses: The rows of `losses`.
-        loans: The rows of `loans`, or None if the period was not saved whole.
+        loans: The rows of `loans`, or None if the period was not saved whole. Names may be pandas' text arrays.
         sound_assets: The total assets of the `SOUND_BOOKS`, which are left out of `banks`.
         days: The rows of `days`, or None if there was no spiral.
     """
@@ -102,6 +104,9 @@ class Cascade:
 
     def rows(self, names: Array) -> Ints:
         """Return the rows of these banks; -1 for one that is not known."""
+        if len(names) and isinstance(names.dtype, pd.StringDtype):  # An empty column of numbers may be read as text.
+            found = pc.index_in(pa.array(names, pa.large_string()), pa.array(self.banks["bank"], pa.large_string()))
+            return np.asarray(found.fill_null(-1), np.int64)
         return np.asarray(self._index.get_indexer(pd.Index(names, dtype=names.dtype)))
 
     def labels(self, rows: Ints) -> list[str]:
@@ -156,7 +161,7 @@ class Cascades(Mapping[int, Cascade]):
 
     def __init__(self, result: Result) -> None:
         names = "defaults", "losses", "banks", "loans", *["days"] * ("days" in result.tables)
-        self._tables = {name: _ByPeriod(result.tables[name]) for name in names}
+        self._tables = {name: _ByPeriod(result.tables[name], keep_text=name == "loans") for name in names}
         self.failures = {period: len(rows) for period, rows in self._tables["defaults"].rows.items()}
         self.saved = set(self._tables["banks"].rows)
         self._periods = sorted(self.failures.keys() | self.saved)
@@ -199,12 +204,15 @@ class Cascades(Mapping[int, Cascade]):
 
 
 class _ByPeriod:
-    """A table's columns, quick to cut by period."""
+    """A table's columns, quick to cut by period. `keep_text` spares making a Python object of every name."""
 
-    def __init__(self, table: pd.DataFrame) -> None:
+    def __init__(self, table: pd.DataFrame, keep_text: bool) -> None:
         if "period" in table and not table["period"].is_monotonic_increasing:
             table = table.sort_values("period", kind="stable")
-        self._columns = {str(name): column.to_numpy() for name, column in table.items()}
+        self._columns: dict[str, Any] = {
+            str(name): column.array if keep_text and isinstance(column.dtype, pd.StringDtype) else column.to_numpy()
+            for name, column in table.items()
+        }
         dates = self._columns.get("period", np.zeros(len(table), int))
         periods, starts, counts = np.unique(dates, return_index=True, return_counts=True)
         self.rows = {int(p): range(start, start + n) for p, start, n in zip(periods, starts, counts, strict=True)}
