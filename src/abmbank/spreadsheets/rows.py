@@ -33,7 +33,10 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _FIRM = re.compile(
-    r"\b(bank|ban[ck][oa]|banque|plc|ag|s\.?a|ltd|inc|corp|credit|capital|financ\w+|trust|savings)\b\.?$", re.IGNORECASE
+    r"\b(bank|ban[ck][oa]|banque|bancorp|bancshares|credit( union)?|capital|financ\w+|trust|savings"
+    r"|plc|ag|s\.?a|n\.?v|ltd|limited|llc|gmbh|inc|corp(oration)?"
+    r"|(?<!total )(?<!financial )(?<!banking )(?<!other )services)\b\.?$",
+    re.IGNORECASE,
 )
 
 

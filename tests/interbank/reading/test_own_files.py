@@ -51,25 +51,6 @@ def with_column(text, header, *values):
     return "".join(f"{line},{cell}\n" for line, cell in zip(lines, [header, *values * len(lines)], strict=False))
 
 
-@pytest.fixture
-def files(tmp_path):
-    def files(banks=BANKS, loans=LOANS):
-        sources = []
-        for name, content in ("banks.csv", banks), ("loans.csv", loans):
-            if isinstance(content, str | bytes):
-                (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-                content = tmp_path / name
-            sources.append(content)
-        return sources
-
-    return files
-
-
-@pytest.fixture
-def read(files):
-    return lambda banks=BANKS, loans=LOANS, **reading: read_system(*files(banks, loans), Reading(**reading))
-
-
 @pytest.fixture(params=["text", "workbook"])
 def either(read, request):
     """Reads the same cells from a text file, and from a workbook."""
@@ -184,6 +165,7 @@ QUARTERS = "quarter,lender,borrower,amount\n" + "".join(
         (SUBTOTALS + "Total,2800,127,130", LOANS, r"(?s)^3 problems.*row 4.*row 7.*row 8.*'Total' holds the sum"),
         (BANKS.replace("Ash", "All banks,2801,127,130\nAsh"), LOANS, "row 2.*sum of the other rows"),
         (BANKS + "Germany (subtotal),1400,42,70", LOANS, "row 6.*sum of the other rows"),
+        (BANKS + "Total financial services,1400,42,70", LOANS, "row 6.*sum of the other rows"),
         (BANKS + ",2800,127,130", LOANS, "row 6.*If the row holds a total"),
         (BANKS, LOANS + "Ash,Total,80", "row 7.*If the row holds a total"),
         (BANKS.replace("Cork", "Small banks\nCork"), LOANS, "row 4.*if it is a heading or a note"),
@@ -238,8 +220,8 @@ def test_what_cannot_be_known_draws_a_warning(either, banks, loans, message):
 
 
 def test_banks_that_only_look_like_totals(read):
-    names = ["Total Bank", "Summit", "Sumitomo", "All Nippon Trust", "Allianz"]
-    sizes = np.array([100, 100, 200, 400, 500])
+    names = ["Total Bank", "Summit", "Sumitomo", "All Nippon Trust", "Allianz", "Total System Services", "Total LLC"]
+    sizes = np.array([100, 100, 200, 400, 500, 70, 300])
     banks = pd.DataFrame({"bank": names, "assets": sizes, "liabilities": 0.9 * sizes})
     assert read(banks, "lender,borrower,amount").names.tolist() == names
 

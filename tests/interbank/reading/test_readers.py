@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from abmbank.errors import InputError, ModelWarning
 from abmbank.interbank.reading import banks as readers
 from abmbank.interbank.reading.system import read_network, read_system
-from abmbank.spreadsheets.formats import files
+from abmbank.spreadsheets.formats import files as any_files
 from abmbank.spreadsheets.formats import text as text_files
 from abmbank.spreadsheets.sheets import Reading
 
@@ -23,20 +23,6 @@ BANK_ROWS = [("Été", 1250.5, 1000), ("007", 80, 60.25), ("NA", 3000, 1500)]
 LOAN_ROWS = [("Été", "007", 7.5), ("007", "NA", 1200), ("NA", "Été", 4), ("NA", "007", 2)]
 MATRIX = np.array([[0, 7.5, 0], [0, 0, 1200], [4, 2, 0]])
 NAMES = [row[0] for row in BANK_ROWS]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(banks=BANKS, loans=LOANS, **reading):
-        sources = []
-        for name, content in ("banks.csv", banks), ("loans.csv", loans):
-            if isinstance(content, str | bytes):
-                (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-                content = tmp_path / name
-            sources.append(content)
-        return read_system(*sources, Reading(**reading))
-
-    return read
 
 
 def assert_clean(system):
@@ -254,7 +240,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(readers, "MAX_BANKS", 1000)
     with pytest.raises(InputError, match="the limit is 1,000"):
         read(BANKS + "A,1,1\n" * 2000)
-    monkeypatch.setattr(files, "MAX_BYTES", 10)
+    monkeypatch.setattr(any_files, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="larger than the limit"):
         read()
 
