@@ -71,6 +71,7 @@ class Economy(Generic[S]):
             `SolveError` at a period with no equilibrium.
         series: Every column of a row. Those of `COMMON_SERIES` need not be given.
         featured: The columns that a report draws first.
+        pays_transfers: Whether its people get a stream of transfers.
         welfare: Measures its people's utility. Without it, results have no welfare.
         targets: A CSV file of the paper's figures: id, source, description, expected, tolerance, basis, reason.
         figures: Computes our value for each id in that file.
@@ -84,6 +85,7 @@ class Economy(Generic[S]):
     reference: Callable[[S], Iterator[Row]]
     series: Mapping[str, Series]
     featured: tuple[str, ...]
+    pays_transfers: bool = False
     welfare: "type[Valuation[Any]] | None" = None
     targets: Path | None = None
     figures: Callable[[], Mapping[str, float]] | None = None

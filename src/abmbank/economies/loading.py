@@ -11,7 +11,7 @@ from abmbank.arguments import user_path
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.banks import check_forced_failures, read_layout
 from abmbank.economies.memory import check_memory
-from abmbank.economies.people.shares import load_shares
+from abmbank.economies.people.shares import SHARED, load_shares
 from abmbank.errors import InputError, ModelWarning, suggestion
 from abmbank.interbank.network import Network
 from abmbank.scenario.checking import check
@@ -66,12 +66,19 @@ def load_scenario(
 def _check_people(settings: Scenario) -> None:
     if settings.people is None:
         return
-    if not get_economy(settings.economy).model.has_income_streams():
+    economy = get_economy(settings.economy)
+    if not economy.model.has_income_streams():
         raise InputError(
             f"the {settings.economy} economy does not report its streams of income, so it cannot have [people]. "
             "Remove that table."
         )
-    for caution in load_shares(settings.people).cautions:
+    table = load_shares(settings.people)
+    if economy.pays_transfers and not table.shares[SHARED.index("transfers")].any():
+        raise InputError(
+            f"{settings.people.shares}: the column 'transfers' is all zero, but the {settings.economy} economy pays "
+            "transfers. Give some group a share of them."
+        )
+    for caution in table.cautions:
         warnings.warn(caution, ModelWarning, stacklevel=1)
 
 

@@ -84,7 +84,7 @@ def test_a_likely_slip_that_rescaling_would_hide_is_mentioned(text, caution, tmp
         (TABLE.replace("99.5", "99.99").replace("\n50,", "\n99.98,"), "up to 99.99 holds none of 1,000 .* to 10,000"),
         (TABLE.replace("99.5", "99.99"), "up to 100 holds none of 1,000 .* to 10,000"),
         (TABLE.replace("deposits", "deposit"), "no column 'deposits'.* Did you mean 'deposit'"),
-        (HEADER + "100,1,0,1,1,1\n", "'transfers' is all zero"),
+        (HEADER + "100,1,1,0,1,1\n", "'deposits' is all zero"),
         (HEADER, "no groups"),
         ("", "empty"),
     ],
@@ -139,3 +139,15 @@ def test_the_file_is_found_beside_its_scenario_and_travels_with_results(tmp_path
     assert sweep.runs["output_lost"].tolist() == pytest.approx([first.headline["cases"]["no-shock"]["output_lost"]])
     (tmp_path / shares).unlink()
     pd.testing.assert_frame_equal(abmbank.run(tmp_path / "run").who_loses, first.who_loses)
+
+
+@pytest.mark.filterwarnings("error:.*column")
+def test_only_an_economy_that_pays_transfers_needs_shares_of_them(tmp_path):
+    nothing = saved(tmp_path, TABLE.replace("30,60,10", "30,0,10").replace("60,40,60", "60,0,60"), "zeros.csv")
+    some, none = (
+        abmbank.run(CRISIS, set={"people": {"count": 1_000, "shares": file}}).who_loses
+        for file in (saved(tmp_path, TABLE), nothing)
+    )
+    pd.testing.assert_frame_equal(none, some)
+    with pytest.raises(InputError, match=r"zeros\.csv: the column 'transfers' is all zero, but the intermediary"):
+        load_scenario({"economy": "intermediary", "people": {"shares": nothing}})

@@ -80,6 +80,7 @@ ECONOMY = Economy(
     reference=reference,
     series=_SERIES,
     featured=("output", "investment", "default_rate", "firm_default_rate", "bank_net_worth", "credit_spread"),
+    pays_transfers=True,
     welfare=IntermediaryValuation,
     targets=Path(__file__).with_name("targets.csv"),
     figures=figures,

@@ -29,7 +29,7 @@ def read_columns(path: Path, shared: Sequence[str], limit: int) -> tuple[Floats,
     for name, values in columns.items():
         _check_percent_signs(table, name, values)
     problems.check()
-    for name in (name for name in shared if not columns[name].any()):
+    for name in (name for name in shared if not columns[name].any() and name != "transfers"):
         raise InputError(f"{sheet.label}: the column '{name}' is all zero. Give some group a share of it.")
     upto, shares = _percentiles(table, columns["upto"]), np.array([columns[name] for name in shared])
     _mention_doubts(table, shared, shares)
@@ -39,14 +39,15 @@ def read_columns(path: Path, shared: Sequence[str], limit: int) -> tuple[Floats,
 def _mention_doubts(table: Columns, names: Sequence[str], shares: Floats) -> None:
     """Rescaling would hide a mistyped share, and a table of running totals."""
     label, sums = table.sheet.label, shares.sum(axis=1)
+    filled = shares[sums > 0]
     for whole in 1, 100:
-        if len(shares[0]) > 1 and (shares[:, -1] == whole).all() and _rise(shares):
+        if len(shares[0]) > 1 and (filled[:, -1] == whole).all() and _rise(filled):
             warn(
                 f"{label}: every column rises to {whole}, like a running total. Each row was read as that group's "
                 "own share. If it includes the poorer groups, subtract the row above."
             )
         elif (complete := np.isclose(sums, whole, rtol=_ROUNDING)).sum() > len(names) / 2:
-            for column in np.flatnonzero(~complete).tolist():
+            for column in np.flatnonzero(~complete & (sums > 0)).tolist():
                 warn(
                     f"{label}: the column '{names[column]}' sums to {sums[column]:.4g}, but most sum to {whole}. "
                     "It was rescaled. Is a share mistyped?"

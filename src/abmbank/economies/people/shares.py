@@ -23,7 +23,7 @@ class Shares(NamedTuple):
 
     Attributes:
         upto: The percentile at which each group ends.
-        shares: A row for each of `SHARED`, which sums to 1 over the groups.
+        shares: A row for each of `SHARED`, which sums to 1 over the groups. That of transfers may be all zero.
         cautions: What a user should know about how its file was read.
     """
 
@@ -67,7 +67,8 @@ def _survey() -> Shares:
 
 
 def _rescaled(columns: Floats) -> Floats:
-    shares: Floats = columns / columns.sum(axis=1, keepdims=True)
+    sums = columns.sum(axis=1, keepdims=True)
+    shares: Floats = columns / np.where(sums > 0, sums, 1.0)
     return shares
 
 
