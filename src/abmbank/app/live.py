@@ -12,7 +12,7 @@ from abmbank.economies.loading import Source, load_scenario
 from abmbank.economies.model import EconomyModel
 from abmbank.errors import InputError
 from abmbank.population import mesa_scenarios
-from abmbank.population.model import AgentClasses
+from abmbank.population.model import AgentClasses, reusable
 from abmbank.scenario.schema import Scenario
 
 WORKING = threading.RLock()
@@ -42,10 +42,10 @@ class LiveModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic 
     ) -> None:
         super().__init__()
         self._draft = scenario if isinstance(scenario, Draft) else Draft(load_scenario(scenario, kwargs))
-        self._classes = agents
+        self._classes = reusable(agents)
         mesa_scenarios.keep(self, None, self._draft.settings.seed)
         with WORKING:
-            self._run = Playing(self._draft.settings, agents)
+            self._run = Playing(self._draft.settings, self._classes)
 
     @property
     def model(self) -> EconomyModel[Any]:

@@ -1,7 +1,7 @@
 """A Mesa model over populations, whose agent objects are made when first asked for."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn, Self
 
 import mesa
@@ -18,6 +18,13 @@ from abmbank.population.seeds import keep_batch_seeds, whole_seed
 
 AgentClasses = Mapping[type[Any], Any]
 """Users' agent subclasses, each with its rows or its share of the population."""
+
+
+def reusable(agents: AgentClasses | None) -> AgentClasses | None:
+    """Return the classes with rows that can be read for one model after another, as an iterator's cannot."""
+    if not isinstance(agents, Mapping):
+        return agents
+    return {kind: list(where) if isinstance(where, Iterator) else where for kind, where in agents.items()}
 
 
 class ColumnModel(mesa.Model):  # type: ignore[type-arg,unused-ignore]  # generic from Mesa 3.4 on

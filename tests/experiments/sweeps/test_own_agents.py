@@ -91,6 +91,42 @@ def test_what_a_run_stores_on_its_class_reaches_no_other_run(small):
     assert not hasattr(Tiring, "asked")
 
 
+def test_rows_from_an_iterator_also_play_in_the_comparisons(small):
+    listed, lazy = (abmbank.run(small, agents={Prudent: rows}) for rows in ([0, 1, 2], iter([0, 1, 2])))
+    assert lazy.headline["cases"] == listed.headline["cases"]
+
+
+def test_agents_that_list_themselves_on_their_class_are_right_in_a_sweep_and_warned_of_in_a_run(small):
+    class Herding(Bank):
+        peers = ()
+
+        def __init__(self, model):
+            super().__init__(model)
+            Herding.peers += (self,)
+
+        def choose_leverage(self, limit):
+            return min(limit, 100 / len(self.peers))
+
+    swept = abmbank.sweep(small, seeds=1, agents={Herding: 0.5}).runs.iloc[0]
+    assert Herding.peers == ()
+    assert swept["output_lost"] == abmbank.sweep(small, seeds=1, agents={Prudent: 0.5}).runs["output_lost"][0]
+    with pytest.warns(abmbank.ModelWarning, match="act differently without the shocks in period 0"):
+        abmbank.run(small, agents={Herding: 0.5})
+
+
+def test_draws_that_no_seed_fixes_are_warned_of(small):
+    class Erratic(Bank):
+        def __init__(self, model):
+            super().__init__(model)
+            self.most = np.random.default_rng().uniform(2, 5)
+
+        def choose_leverage(self, limit):
+            return min(limit, self.most)
+
+    with pytest.warns(abmbank.ModelWarning, match="act differently without the shocks.* `self.random`"):
+        abmbank.sweep(small, seeds=1, agents={Erratic: 0.5})
+
+
 class Locking(Bank):
     lock = threading.Lock()
 
@@ -101,6 +137,7 @@ class Locking(Bank):
         ([Prudent], "must map your classes"),
         ({Prudent: [30]}, "whole numbers from 0 to 19"),
         ({Prudent: 2}, "share from 0 to 1"),
+        ({"Prudent": 0.5}, "must be a subclass"),
         ({type("Other", (buffer.Bank,), {}): 0.5}, "must be a subclass"),
         ({Locking: 0.5}, "Locking cannot be sent"),
     ],

@@ -1,12 +1,13 @@
 """Playing a scenario, with its agents or its reference."""
 
 import gc
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from abmbank.economies import get_economy
+from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.economy import Row
 from abmbank.economies.memory import memory_needed
 from abmbank.economies.model import EconomyModel
@@ -18,6 +19,8 @@ from abmbank.scenario.schema import Scenario
 
 WORTH_COLLECTING = 100 * 2**20
 """The bytes from which a model is worth a pass of Python's collector."""
+ALIKE = 1e-5
+"""How far two runs may differ before a shock. In shortfall it lengthens the horizon, which moves them by some 1e-7."""
 
 
 @dataclass
@@ -58,6 +61,22 @@ def play(model: EconomyModel[Any], path: Path, periods: int, description: str) -
             path.rows.append(model.aggregates)
             yield settlement
             advance()
+
+
+def unrepeated(settings: Scenario, rows: list[Row], calm: list[Row]) -> str | None:
+    """Return a warning if users' agents made a run differ from that without its shocks before any had come.
+
+    Our economies foresee no shock. A user's may, so nothing can be said of it.
+    """
+    first = min(shock.start for shock in settings.shocks) if settings.economy in ECONOMIES else 0
+    for one, other in zip(rows[:first], calm, strict=False):
+        if not all(math.isclose(one[name], other[name], rel_tol=ALIKE) for name in ("output", "consumption", "credit")):
+            return (
+                f"Your agents act differently without the shocks in period {one['period']}, before any has come, so "
+                "the comparisons and the output lost cannot be trusted. Draw from `self.random`, and keep what a "
+                "rule remembers on its agent or on `self.model`, not on a class or in a global variable."
+            )
+    return None
 
 
 def aggregate_path(settings: Scenario) -> Path:

@@ -19,7 +19,7 @@ from abmbank.experiments.runs import people, playing, recording
 from abmbank.experiments.runs.headline import incidence, output_lost, totals
 from abmbank.experiments.runs.welfare import Appraisal
 from abmbank.experiments.saving import ShownResult, noted_warnings, save_work
-from abmbank.population.model import AgentClasses
+from abmbank.population.model import AgentClasses, reusable
 from abmbank.progress import show_progress
 from abmbank.results.folder import check_destination
 from abmbank.results.result import Result, new_manifest
@@ -77,7 +77,7 @@ def run(
     cautions = read_layout(settings.interbank).cautions if settings.interbank.from_file else ()
     cautions += () if settings.people is None else load_shares(settings.people).cautions
     with noted_warnings() as noted, use_threads(threads), show_progress(progress):
-        result = _simulate(settings, agents)
+        result = _simulate(settings, reusable(agents))
     result.manifest["warnings"] = [*cautions, *noted]
     if out is not None:
         with use_threads(threads):
@@ -141,6 +141,8 @@ def _simulate(settings: Scenario, agents: AgentClasses | None) -> Result:
         if other.error:
             warnings.warn(f"There is no comparison with the case '{case}'. {other.error}", ModelWarning, stacklevel=1)
             continue
+        if agents and case == "no-shock" and (doubt := playing.unrepeated(settings, path.rows, other.rows)):
+            warnings.warn(doubt, ModelWarning, stacklevel=1)
         others += [{"case": case} | row for row in other.rows]
         cases[case] = totals(other.rows) | output_lost(path.rows, other.rows)
         if math.isfinite(gain := gains(welfare, theirs).get(OVERALL, math.nan)):

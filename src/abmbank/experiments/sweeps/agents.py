@@ -22,44 +22,49 @@ from abmbank.economies import get_economy
 from abmbank.errors import InputError, ModelWarning, SolveError
 from abmbank.experiments.runs.playing import new_model
 from abmbank.experiments.sweeps.digests import Digests
-from abmbank.population.model import AgentClasses
+from abmbank.population.model import AgentClasses, reusable
 from abmbank.scenario.schema import Scenario
 
 
 class Packed(NamedTuple):
-    """The classes with their rows or shares, and the version of Python that can run their code."""
+    """The classes, their rows or shares, and the version of Python that can run their code."""
 
     content: bytes
+    places: list[float | list[int]]
     python: str
 
     def unpack(self) -> AgentClasses:
         """Return the classes as they were packed, whatever an earlier run has done to its own copies."""
         if self.python != _python():
             raise InputError(f"Your agents are code for Python {self.python}, and it has {_python()}.")
-        return dict(_FreshClasses(io.BytesIO(self.content)).load())
+        return dict(zip(_FreshClasses(io.BytesIO(self.content)).load(), self.places, strict=True))
 
 
 def pack_agents(agents: AgentClasses | None, points: Sequence[Scenario]) -> tuple[Packed | None, list[dict[str, Any]]]:
     """Check the agents against the grid. Return them packed, and for the manifest each one's name, place and digest."""
-    if agents is None or (isinstance(agents, Mapping) and not agents):
+    if (agents := reusable(agents)) is None or (isinstance(agents, Mapping) and not agents):
         return None, []
-    if isinstance(agents, Mapping):
-        agents = {kind: list(where) if isinstance(where, Iterator) else where for kind, where in agents.items()}
-    _try_out(agents, points)
+    if not (isinstance(agents, Mapping) and all(isinstance(kind, type) for kind in agents)):
+        _try_out(agents, points)
     digests = Digests(_Ownership(agents, {settings.economy for settings in points}))
     try:
-        records = [
-            {"class": kind.__name__, "where": _plain(where), "code": digests.of(kind).hex()[:16]}
-            for kind, where in agents.items()
-        ]
+        codes = [digests.of(kind).hex()[:16] for kind in agents]
         with _by_value(digests.modules):
-            content = cloudpickle.dumps([(kind, entry["where"]) for kind, entry in zip(agents, records, strict=True)])
+            content = cloudpickle.dumps(list(agents))
+        copies = _FreshClasses(io.BytesIO(content)).load()
     except Exception as error:  # Any object may refuse in its own way.
         raise InputError(
             f"agents: {', '.join(kind.__name__ for kind in agents)} cannot be sent to the workers ({error}). "
             "Their rules must not name an open file, a connection or a running model that is defined outside them."
         ) from error
-    return Packed(content, _python()), records
+    # Copies, because an agent's __init__ may store something on its class, which every run would then start from.
+    _try_out(dict(zip(copies, agents.values(), strict=True)), points)
+    places = [_plain(where) for where in agents.values()]
+    records = [
+        {"class": kind.__name__, "where": where, "code": code}
+        for kind, where, code in zip(agents, places, codes, strict=True)
+    ]
+    return Packed(content, places, _python()), records
 
 
 def _try_out(agents: AgentClasses, points: Iterable[Scenario]) -> None:

@@ -14,7 +14,7 @@ from abmbank.economies.economy import Row
 from abmbank.economies.loading import load_scenario
 from abmbank.economies.welfare import Welfare
 from abmbank.errors import InputError, ModelWarning, SolveError
-from abmbank.experiments.runs.playing import new_model
+from abmbank.experiments.runs.playing import new_model, unrepeated
 from abmbank.experiments.runs.welfare import Appraisal
 from abmbank.experiments.sweeps import measures
 from abmbank.experiments.sweeps.agents import Packed
@@ -114,6 +114,8 @@ class _Player:
                 rows, inequality, welfare = self._play(settings)
                 warning = " ".join(str(item.message) for item in caught if item.category is ModelWarning)
                 calm = self._no_shock_rows(settings)
+            if self._batch.agents and calm and (doubt := unrepeated(settings, rows, calm)):
+                warning = f"{doubt} {warning}".strip()
             statistics = measures.statistics(settings.economy, rows, calm) | inequality
             paths = measures.paths(settings.economy, rows, calm)
         except (Exception, SystemExit) as error:
