@@ -12,6 +12,7 @@ import pytest
 
 from abmbank import InputError, ModelWarning
 from abmbank.economies.haircut import Bank, CentralBank, HaircutModel, Household, Investor, LoanFirm
+from abmbank.population.agents import Column
 
 SMALL = {"households": 40, "investors": 10, "workers": 20, "banks": 8, "bond_firms": 3}
 
@@ -197,6 +198,7 @@ class Greedy(Household):
         ({Greedy: [40]}, "from 0 to 39"),
         ({Greedy: [[0, 1]]}, "from 0 to 39"),
         ({dict: 0.5}, "must be a subclass"),
+        ({type("Moody", (Bank,), {"mood": Column("Its mood.")}): 0.5}, "cannot add the column mood"),
     ],
 )
 def test_bad_subclasses_are_refused(agents, message):
@@ -232,3 +234,47 @@ def test_a_finished_model_is_freed():
     del model
     gc.collect()
     assert alive() is None
+
+
+def capped(self, limit):
+    return min(limit, 4)
+
+
+Capping = type("Capping", (), {"choose_leverage": capped})
+
+
+@pytest.mark.parametrize(
+    ("bases", "members", "message"),
+    [
+        ((Bank,), {"choose_leverge": capped, "step": lambda _: None}, "choose_leverge is no rule.* choose_leverage"),
+        ((Bank,), {"choose_capital_ratio": capped}, "choose_capital_ratio is no rule.* choose_leverage, step"),
+        ((Bank, Capping), {}, "takes `choose_leverage` from Bank. List your own base class before"),
+        ((Bank,), {"leverage": 4}, "Mine.leverage hides the column.* `Bank.choose_leverage`"),
+        ((Household,), {"capital": property(lambda _: 4)}, "Mine.capital hides the column.* `self.capital`"),
+    ],
+)
+def test_a_part_of_a_subclass_that_would_have_no_effect_draws_a_warning(bases, members, message):
+    with pytest.warns(ModelWarning, match=message):
+        small(agents={type("Mine", bases, members): 0.5})
+
+
+@pytest.mark.filterwarnings("error:Mine")
+@pytest.mark.parametrize(
+    ("bases", "members"),
+    [((Bank,), {}), ((Capping, Bank), {"cap": 4}), ((Bank,), {"choose_leverage": capped, "choose_leverage_2": capped})],
+)
+def test_labels_mixins_and_helper_methods_draw_none(bases, members):
+    kind = type("Mine", bases, members)
+    assert type(small(agents={kind: [0]}).banks[0]) is kind
+
+
+def test_rows_that_an_earlier_model_has_used_up_draw_a_warning():
+    agents = {Greedy: iter([0])}
+    small(agents=agents)
+    with pytest.warns(ModelWarning, match="Greedy gets no rows"):
+        small(agents=agents)
+
+
+def test_a_table_given_in_keys_and_as_an_argument_keeps_both_parts():
+    counts = small(keys={"population": {"banks": 99, "holdings": 4}}).settings.population
+    assert (counts.banks, counts.holdings) == (SMALL["banks"], 4)

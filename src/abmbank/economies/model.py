@@ -22,7 +22,7 @@ from abmbank.interbank.settlement import Settlement
 from abmbank.population import mesa_scenarios
 from abmbank.population.model import AgentClasses, ColumnModel
 from abmbank.population.seeds import batch_iteration, whole_seed
-from abmbank.scenario.overrides import with_seed
+from abmbank.scenario.overrides import joined, with_seed
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -81,7 +81,7 @@ class EconomyModel(ColumnModel, Generic[S]):
         if not isinstance(keys, Mapping | None):
             raise InputError('keys must map dotted keys to their values, as in {"population.banks": 5000}.')
         self._network = None if network is None else Network.from_networkx(network)
-        self.settings = self._load(scenario, with_seed({**(keys or {}), **kwargs}, rng if seed is None else seed))
+        self.settings = self._load(scenario, with_seed(joined(keys or {}, kwargs), rng if seed is None else seed))
         super().__init__(self.settings.seed, agents)
         mesa_scenarios.keep(self, scenario, self.settings.seed)
         self.period = 0
@@ -100,7 +100,7 @@ class EconomyModel(ColumnModel, Generic[S]):
 
     def _load(self, scenario: Any, keys: dict[str, Any]) -> S:
         if (arguments := mesa_scenarios.arguments_in(scenario)) is not None:
-            scenario, keys = None, arguments | keys
+            scenario, keys = None, joined(arguments, keys)
         if "seed" in keys:
             keys["seed"] = whole_seed(keys["seed"])
         if keys or self._network is not None or not isinstance(scenario, self.scenario_class):
@@ -179,6 +179,8 @@ class EconomyModel(ColumnModel, Generic[S]):
             raise SolveError(f"No equilibrium in period {self.period}: {error}") from None
         row["failed_alone"] = int(np.count_nonzero(settlement.alone))
         row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round >= 0)) - row["failed_alone"]
+        if missing := [name for name in self._columns if name not in row]:
+            raise InputError(f"The row that {type(self).__name__}.advance returns lacks {', '.join(missing)}.")
         self.aggregates = {"period": self.period} | {name: row[name] for name in self._columns}
         self.settlement = settlement
         self._check_books(row["books_residual"])

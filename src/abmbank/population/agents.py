@@ -1,6 +1,7 @@
 """Populations: numpy columns whose rows are also Mesa agents."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral, Real
@@ -10,8 +11,9 @@ import mesa
 import numpy as np
 
 from abmbank.arrays import Array, Floats, Ints, Table
-from abmbank.errors import InputError
+from abmbank.errors import InputError, ModelWarning
 from abmbank.population.sizes import column_total, evenly_spaced
+from abmbank.population.subclasses import idle_parts
 from abmbank.population.survey import NO_READER, Reader, Survey
 
 V = TypeVar("V")
@@ -213,9 +215,17 @@ class Population(Generic[A]):
     def assign(self, classes: Mapping[type[A], Any]) -> None:
         """Give users' subclasses to some rows: to a list of rows, or to a share spread evenly over the sizes."""
         for agent_class, where in sorted(classes.items(), key=lambda item: not np.iterable(item[1])):
+            self._check_subclass(agent_class)
             for row in self._rows(agent_class.__name__, where).tolist():
                 if self._custom.setdefault(row, agent_class) is not agent_class:
                     raise InputError(f"agents: {self.name} {row} is given two classes; give each row one.")
+
+    def _check_subclass(self, kind: type[A]) -> None:
+        for key in (key for parent in kind.__mro__ for key, value in vars(parent).items() if isinstance(value, Column)):
+            if key not in self.columns:
+                raise InputError(f"agents: {kind.__name__} cannot add the column {key}. Use a plain attribute.")
+        for doubt in idle_parts(kind, self.agent_class, {key: self.unread.get(key) for key in self.columns}):
+            warnings.warn(doubt, ModelWarning, stacklevel=1)
 
     def _rows(self, label: str, where: Any) -> Ints:
         if not np.iterable(where):
@@ -233,6 +243,9 @@ class Population(Generic[A]):
         rows = np.array([row if isinstance(row, Integral) else None for row in where])
         if len(rows) and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self._size):
             raise InputError(f"agents: the rows of {label} must be whole numbers from 0 to {self._size - 1}.")
+        if isinstance(where, Iterator) and not len(rows):
+            message = f"agents: {label} gets no rows. An iterator gives its rows only once, so make it a list."
+            warnings.warn(message, ModelWarning, stacklevel=1)
         return rows
 
     def custom_agents(self) -> list[A]:
@@ -256,6 +269,8 @@ class Population(Generic[A]):
         high: float | Floats = math.inf,
     ) -> None:
         """Replace the results of the agents that override a rule. Of an array, each gets its own row."""
+        if results.dtype.kind != "f":
+            raise InputError(f"consult: the results of {rule} must be floats, or the answers would be rounded.")
         for agent in self.overriding(rule):
             *own, most = (value[agent.row] if isinstance(value, np.ndarray) else value for value in (*arguments, high))
             results[agent.row] = ask(agent, rule, *own, low=low, high=float(most))

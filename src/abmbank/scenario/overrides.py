@@ -52,6 +52,15 @@ def with_seed(changes: Mapping[str, Any] | None, seed: int | None) -> dict[str, 
     return dict(changes or {}) | ({} if seed is None else {"seed": seed})
 
 
+def joined(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """Return two sets of overrides as one. The second wins, and a table that both have keeps the keys of both."""
+    both = dict(first)
+    for key, value in second.items():
+        old = both.get(key)
+        both[key] = {**old, **value} if isinstance(old, Mapping) and isinstance(value, Mapping) else value
+    return both
+
+
 def apply_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys with some changed.
 
