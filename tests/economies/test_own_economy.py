@@ -145,3 +145,37 @@ def test_a_name_belongs_to_one_package_and_ours_are_taken(site):
 def test_validation_is_refused_with_a_reason():
     with pytest.raises(abmbank.InputError, match="no published figures"):
         abmbank.validate("tiny")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("sizes.copy()", "sizes"), ("equity=self.layout.sizes.copy()", "equity=1 / 30"), ("=owed / 5", "=list(owed / 5)")],
+)
+def test_columns_and_amounts_are_copied_and_a_number_stands_for_all(site, old, new):
+    equal = {"population.bank_sigma": 0, "periods": 5}
+    before = abmbank.run(SMALL, set=equal).aggregates["output"]
+    edit(site / "tinybank.py", old, new)
+    np.testing.assert_allclose(abmbank.run(SMALL, set=equal).aggregates["output"], before, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("len(equity), p.leverage)", "len(equity), 10)", "results of choose_leverage must be floats"),
+        ("Household, 100", "Household, 100, consumption=np.ones(5)", r"consumption has the shape \(5,\). Give 100"),
+        ('"household", Household', '"bank", Household', "already a population 'bank'"),
+        ("outflow=owed / 5", "outflow=owed[:5]", "outflow has the shape"),
+        ("outflow=owed / 5", "outflow=owed * 2", "outflow is .* for bank 0, but is a part of its deposits"),
+        ("pledged=repaid / 10", "pledged=repaid * 2", "is a part of its assets"),
+        ("assets=repaid,", "assets=-repaid,", "assets is -.* must be 0 or more"),
+        ("recovery=p.recovery\n", "recovery=80\n", "recovery is 80"),
+        (', "public_cost": insurance', "", "advance returns lacks public_cost"),
+        ('("equity",)', '("equty",)', "distributed needs the column 'equty' of bank. Did you mean 'equity'"),
+        ('("equity",)', '"equity"', "a tuple of columns"),
+        ('{"household": None}', '{"households": None}', "people names 'households', which is no population"),
+    ],
+)
+def test_a_slip_in_the_model_is_refused(site, old, new, message):
+    edit(site / "tinybank.py", old, new)
+    with pytest.raises(abmbank.InputError, match=message):
+        abmbank.run(SMALL)

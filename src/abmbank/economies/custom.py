@@ -1,8 +1,7 @@
 """What an economy in a package of your own is built from. docs/own-economy.md builds one."""
 
 from abmbank.economies.economy import Economy, Series
-from abmbank.economies.market import InterbankMarket
-from abmbank.economies.model import EconomyModel
+from abmbank.economies.guards import EconomyModel, InterbankMarket
 from abmbank.population.agents import Column, RowAgent
 from abmbank.scenario.schema import Population, Scenario, Section
 
