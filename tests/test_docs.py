@@ -1,4 +1,7 @@
-"""Runs the manual: each python, toml and console block of each page, in order, in an empty folder."""
+"""Runs the manual: each python, toml and console block of each page, in order, in an empty folder.
+
+An output block quotes what the block before it printed. It may skip lines, and "..." stands for words left out.
+"""
 
 import re
 import runpy
@@ -14,7 +17,7 @@ from abmbank.economies.loading import load_scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|toml|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(python|toml|console|output)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def run_commands(text, monkeypatch):
@@ -26,16 +29,24 @@ def run_commands(text, monkeypatch):
             assert stopped.value.code == 0, line
 
 
+def check_excerpt(excerpt, printed):
+    for piece in re.split(r"\.\.\.|\n(?=\S)", excerpt):
+        assert " ".join(["", *piece.split(), ""]) in " ".join(["", *printed.split(), ""]) or not piece.strip()
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     if page.name == "app.md":
         pytest.importorskip("solara")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
-        if language == "python":
+        printed = capsys.readouterr().out
+        if language == "output":
+            check_excerpt(text, printed)
+        elif language == "python":
             exec(compile(text, str(page), "exec"), namespace)
         elif language == "toml":
             assert load_scenario(tomllib.loads(text)).periods > 0

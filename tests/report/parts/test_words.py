@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import abmbank
-from abmbank.report.parts.words import counted, listed
+from abmbank.report.parts.words import counted, listed, money
 from abmbank.report.stress.summary import summarize_stress
 
 
@@ -10,6 +10,15 @@ def test_counts_and_lists():
     counts = [counted(count, "bank") for count in (0, 1, 1.001, 2.5, np.int64(12_000), 12_000.0)]
     assert counts == ["0 banks", "1 bank", "1 bank", "2.5 banks", "12,000 banks", "12,000 banks"]
     assert [listed([1]), listed("abc", 3), listed("abcd", 2)] == ["1", "a, b and c", "a, b and 2 more"]
+
+
+def test_the_amounts_of_a_small_bank_are_written_alike():
+    assert list(map(money, [1234.5678, 0.0006104, -3.036e-6, 2e-17])) == [
+        "1,235",
+        "0.0006104",
+        "-0.000003036",
+        "2.000e-17",
+    ]
 
 
 def test_the_terms_of_clearing_are_explained():

@@ -111,7 +111,7 @@ class Detail {
       ["Margin due", "margin_due", 1],
       ["Loans called in", "loans_called", 1],
     ].map(([words, field, sign]) => bank[field] && { words: [words], loss: sign * bank[field], field });
-    const first = ["Cash, with what the central bank lent", bank.cash_left, "cash_left"];
+    const first = ["Cash, with any loan from the central bank", bank.cash_left, "cash_left"];
     return [
       html("h4", {}, `Its cash ${atStep(this.period, bank.round)}`),
       bars("cash", first, steps.filter(Boolean), ["Cash lacking", -bank.shortfall, "shortfall"]),

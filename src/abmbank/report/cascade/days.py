@@ -17,7 +17,7 @@ CASH_WORDS = {
     "withdrawals": "withdrawn in the run",
     "margin_due": "margin due to secured lenders",
     "loans_called": "unsecured loans called in",
-    "cash_left": "cash, with what the central bank lent",
+    "cash_left": "cash, with any loan from the central bank",
     "receivable": "due from other banks",
     "saleable": "what it could raise by selling",
 }

@@ -14,8 +14,11 @@ BASES = (
 )
 
 
-def number(value: Any, digits: int = 4) -> str:
-    """Write a number with at least this many significant digits, and thousands marked. Text is left as it is."""
+def number(value: Any, digits: int = 4, least: float = 1e-5) -> str:
+    """Write a number with at least this many significant digits, and thousands marked. Text is left as it is.
+
+    Below `least` in size it has an exponent.
+    """
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Integral):
@@ -27,7 +30,7 @@ def number(value: Any, digits: int = 4) -> str:
         return MISSING
     if amount == 0:
         return "0"
-    if not 1e-5 <= abs(amount) < 1e15:
+    if not least <= abs(amount) < 1e15:
         return f"{amount:.{digits - 1}e}"
     return f"{amount:,.{max(digits - 1 - math.floor(math.log10(abs(amount))), 0)}f}"
 
@@ -60,8 +63,8 @@ def periods_a_year(period_name: str) -> int:
 
 
 def money(amount: float) -> str:
-    """Write an amount as `number` does, without the zeros that would only pad it."""
-    text = number(amount)
+    """Write an amount as `number` does, without the zeros that would only pad it. Only dust has an exponent."""
+    text = number(amount, least=1e-9)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 

@@ -180,7 +180,8 @@ class _Story:
         if not (lent := rows["emergency_lending"]).any():
             return [("The spiral", f"{text}makes no emergency loans.")]
         text += f"lends most in {self.period} {lent.idxmax()}: {self._total(lent.max())}. Over the run it loses "
-        return [("The spiral", f"{text}{self._percent(rows['central_bank_loss'].sum())}, on all its loans.")]
+        lost = rows["central_bank_loss"].sum()
+        return [("The spiral", f"{text}{self._total(lost) if lost else 'nothing'} on all its loans.")]
 
     def _worst(self, failed: measures.Failures, only: bool) -> str:
         rounds = failed.worst["round"]
@@ -259,10 +260,9 @@ class _Story:
             text += f" Banks would gamble in {counted(theirs, self.period)} instead of {ours:,}." * (theirs != ours)
         failed = (measures.failures_by_kind(self.result, table) for table in (rows, self.result.aggregates))
         payer = "Deposit insurance and the guarantee" if case == "guaranteed" else "Deposit insurance"
-        text += (
-            f" The run would have {failures_against(*failed)}. {payer} would pay "
-            f"{self._total(other['deposit_insurance'])} instead of {self._percent(self.headline['deposit_insurance'])}."
-        )
+        would, did = other["deposit_insurance"], self.headline["deposit_insurance"]
+        paid = f"{self._total(would)} instead of {self._percent(did)}" if would or did else "nothing either way"
+        text += f" The run would have {failures_against(*failed)}. {payer} would pay {paid}."
         return self._pooling() + text if case == "ring-fenced" else text
 
     def _pooling(self) -> str:

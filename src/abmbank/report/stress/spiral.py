@@ -20,8 +20,9 @@ def asset_shocks(result: Result) -> list[str]:
     for column, words in ("shock", "Prices fall at the start"), ("haircut_shock", "Lenders' haircuts rise"):
         if assets is not None and len(hit := assets[assets[column] > 0].sort_values(column, ascending=False)):
             unit = "%" if column == "shock" else " points"
-            by = (f"{name} by {100 * size:.6g}{unit}" for name, size in zip(hit["asset"], hit[column], strict=True))
-            sentences.append(f"{words}: {listed(by, 4)}.")
+            by = [f"{name} by {100 * size:.6g}{unit}" for name, size in zip(hit["asset"], hit[column], strict=True)]
+            by[4:] = [f"{counted(len(by) - 4, 'other asset')} by no more than that"] * (len(by) > 4)
+            sentences.append(f"{words}: {listed(by)}.")
     return sentences
 
 
