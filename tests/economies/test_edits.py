@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+import pickle
 import re
 import warnings
 
@@ -10,7 +11,7 @@ import pytest
 
 import abmbank
 from abmbank import ModelWarning
-from abmbank.economies import get_economy
+from abmbank.economies import buffer, get_economy
 from abmbank.economies.haircut import Bank, HaircutModel, Household
 from abmbank.scenario.checking import dotted_keys
 
@@ -116,6 +117,67 @@ def test_a_write_in_a_step_or_a_rule_is_refused_once_and_reaches_no_table():
     plain = abmbank.run(keys)
     for table, column in ("distributions", "mean"), ("aggregates", "haircut"):
         assert result.tables[table][column].tolist() == pytest.approx(plain.tables[table][column].tolist())
+
+
+def _add_at(column):
+    np.add.at(column, [0, 1], 1)
+
+
+def _add_to_a_slice(column):
+    column[:5] += 1
+
+
+@pytest.mark.parametrize("write", [lambda x: x.__setitem__(0, 0), lambda x: x.fill(0), _add_at, _add_to_a_slice])
+def test_a_write_to_an_array_inside_a_rule_is_refused(write):
+    class Meddler(buffer.Bank):
+        def gambles(self, safe_value, risky_value):
+            write(self.model.banks["default_round"])
+            return super().gambles(safe_value, risky_value)
+
+    model, plain = build("buffer", agents={Meddler: [0]}), build("buffer")
+    with pytest.warns(ModelWarning, match="Bank.default_round is a result"):
+        model.step()
+    plain.step()
+    assert model.aggregates == plain.aggregates
+
+
+@pytest.mark.parametrize("through", ["agent", "array"])
+def test_a_write_inside_a_rule_to_a_column_that_is_read_stands_and_draws_a_warning(through):
+    class Grower(buffer.Bank):
+        def gambles(self, safe_value, risky_value):
+            if through == "agent":
+                self.size *= 2
+            else:
+                self.model.banks["size"][self.row] *= 2
+            return False
+
+    model = build("buffer", agents={Grower: [0]})
+    before = model.banks[0].size
+    with pytest.warns(ModelWarning, match="Bank.size was written inside the rule `gambles`"):
+        model.step()
+    assert model.banks[0].size == 2 * before
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rule_may_read_columns_and_change_its_own_copies_of_them():
+    class Reader(Bank):
+        def choose_leverage(self, limit):
+            equity = self.model.banks["equity"]
+            for own in (
+                equity.copy(),
+                equity[[0, 1]],
+                2 * equity,
+                np.sort(equity),
+                pickle.loads(pickle.dumps(equity)),
+            ):
+                own[0] = 0
+                own += 1
+                assert own[0] == 1
+            return limit + equity.sum() - np.sum(equity, where=equity >= 0)
+
+    model, plain = build("haircut", agents={Reader: [0]}), build("haircut")
+    model.step(), plain.step()
+    assert model.aggregates["output"] == pytest.approx(plain.aggregates["output"], rel=1e-9)
 
 
 def test_an_array_kept_from_an_earlier_period_is_still_watched_and_reading_it_draws_no_warning():

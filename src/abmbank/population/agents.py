@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from abmbank.arrays import Array, Floats, Ints, Table
 from abmbank.errors import InputError, ModelWarning
+from abmbank.population.guarded import guard
 from abmbank.population.sizes import column_total, evenly_spaced
 from abmbank.population.subclasses import idle_parts
 from abmbank.population.survey import NO_READER, Reader, Survey
@@ -47,9 +49,7 @@ class Column(Generic[V]):
 
     def __set__(self, agent: "RowAgent", value: V) -> None:
         population = agent.population
-        if self.name in population.unread and population.model.edits.by_user:
-            population.model.edits.refuse(population, self.name)
-        else:
+        if population.model.edits.allows(population, self.name):
             population.columns[self.name][agent.row] = value
 
 
@@ -83,11 +83,11 @@ class RowAgent(mesa.Agent):  # type: ignore[type-arg,unused-ignore]  # generic f
 
 def _answer(agent: RowAgent, rule: str, arguments: tuple[float, ...]) -> Any:
     edits = agent.population.model.edits
-    before, edits.by_user = edits.by_user, True
+    before, edits.by_user, edits.rule = (edits.by_user, edits.rule), True, rule
     try:
         return getattr(agent, rule)(*map(float, arguments))
     finally:
-        edits.by_user = before
+        edits.by_user, edits.rule = before
 
 
 def ask(agent: RowAgent, rule: str, *arguments: float, low: float = -math.inf, high: float = math.inf) -> float:
@@ -158,8 +158,11 @@ class Population(Generic[A]):
     def __getitem__(self, key: int) -> A: ...
     def __getitem__(self, key: str | int) -> Array | A:
         if isinstance(key, str):
-            if key in self.unread and self.model.edits.by_user and not self.model.sealed:
-                self.model.edits.watch(self, key)
+            edits = self.model.edits
+            if key in self.unread and edits.by_user and not self.model.sealed:
+                edits.watch(self, key)
+            if edits.rule is not None:
+                return guard(self.columns[key], partial(edits.allows, self, key), locked=key in self.unread)
             return self.columns[key]
         row = range(self._size)[key]
         if row not in self._agents:

@@ -1,7 +1,8 @@
 """Refusing a user's write to a column that the model does not read.
 
 A write through an agent's attribute is refused at once. One through the column's array cannot be seen as it happens,
-so each such array that a user has been handed is compared with a copy before the model goes on.
+so each such array that a user has been handed is compared with a copy before the model goes on. While a
+rule runs the model is in mid-period, and the copies are stale, so a rule is handed `Guarded` views instead.
 """
 
 import warnings
@@ -23,12 +24,14 @@ class Edits:
 
     Attributes:
         by_user: False while the model's own code runs.
+        rule: The name of the user's rule that is running, if one is.
     """
 
     def __init__(self) -> None:
         self.by_user = True
+        self.rule: str | None = None
         self._copies: dict[tuple[Population[Any], str], Array] = {}
-        self._refused: set[tuple[str, str]] = set()
+        self._warned: set[tuple[str, str]] = set()
 
     @contextmanager
     def by_model(self) -> Iterator[None]:
@@ -41,6 +44,21 @@ class Edits:
             self.by_user = before
             for (population, column), copy in self._copies.items():
                 np.copyto(copy, population.columns[column])
+
+    def allows(self, population: "Population[Any]", column: str) -> bool:
+        """Say whether a write that is about to happen may stand, and warn if it is refused or unsafe."""
+        if self.by_user and column in population.unread:
+            self.refuse(population, column)
+            return False
+        if self.rule is not None:
+            self._warn(
+                population,
+                column,
+                f"was written inside the rule `{self.rule}`. The period is then half played, and a rule may be called "
+                "many times, so the write can be lost or repeated and the numbers cannot be trusted. Write it in "
+                "`step`.",
+            )
+        return True
 
     def watch(self, population: "Population[Any]", column: str) -> None:
         """Note that a user holds the array of a column that is not read."""
@@ -57,8 +75,12 @@ class Edits:
 
     def refuse(self, population: "Population[Any]", column: str) -> None:
         """Say, once for each column, that a write has no effect, and what to do instead."""
-        if (population.name, column) not in self._refused:
-            name, instead = f"{population.agent_class.__name__}.{column}", population.unread[column]
-            message = f"{name} is a result, which the model does not read, so the write is ignored. {instead}"
-            warnings.warn(message, ModelWarning, stacklevel=3)
-            self._refused.add((population.name, column))
+        instead = population.unread[column]
+        self._warn(
+            population, column, f"is a result, which the model does not read, so the write is ignored. {instead}"
+        )
+
+    def _warn(self, population: "Population[Any]", column: str, problem: str) -> None:
+        if (population.name, column) not in self._warned:
+            warnings.warn(f"{population.agent_class.__name__}.{column} {problem}", ModelWarning, stacklevel=5)
+            self._warned.add((population.name, column))
