@@ -26,6 +26,11 @@ _ALIKE = 0.01
 """Groups whose gains lie within this share of the largest are not ranked."""
 _NOISY = 0.1
 """A margin of error is mentioned if it is more than this share of the widest gap between groups."""
+_REBATED = {
+    "shortfall": ("what banks lose in fire sales and liquidations", "bank_equity"),
+    "intermediary": ("most of what failed firms and banks lose", "other_assets"),
+}
+"""The losses that a paper hands back to households, and the assets to whose owners we give them."""
 
 
 def groups(result: Result) -> pd.DataFrame:
@@ -55,8 +60,8 @@ def who_lost(result: Result) -> list[tuple[str, str]]:
             f"{_through(table, worst)}. {sentence_case(_GROUPS[best])} fared best, and {_change(gains[best])}; "
             f"all people together {_change(table['gain_percent']['all'])}."
         )
-    caution = too_soon(result)
-    return [("Who lost most", f"{text} {noise(result)}".strip())] + [("Too soon to tell", caution)] * bool(caution)
+    text, caution = " ".join(filter(None, (text, rebates(result), noise(result)))), too_soon(result)
+    return [("Who lost most", text)] + [("Too soon to tell", caution)] * bool(caution)
 
 
 def _through(table: pd.DataFrame, group: str) -> str:
@@ -64,6 +69,16 @@ def _through(table: pd.DataFrame, group: str) -> str:
     parts = {name: float(table[name][group]) for name in CHANNELS}
     main = (max if table["gain_percent"][group] > 0 else min)(parts, key=parts.__getitem__)
     return f", above all through {CHANNELS[main]} ({percent(parts[main], '+')})"
+
+
+def rebates(result: Result) -> str:
+    """Name the assumption that can decide whether the rich gain or lose, or return "" if the economy needs none."""
+    if (rebated := _REBATED.get(result.manifest["economy"]["name"])) is None:
+        return ""
+    losses, channel = rebated
+    return (
+        f"The richest groups' figures rest on our assumption that {losses} goes to the owners of {CHANNELS[channel]}."
+    )
 
 
 def noise(result: Result) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from abmbank.report.parts import drawing
 from abmbank.report.parts.charts import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, RED, SKY, Chart, Key, Panel
 from abmbank.report.parts.words import sentence_case
-from abmbank.report.run.people import CHANNELS, groups, noise, too_soon
+from abmbank.report.run.people import CHANNELS, groups, noise, rebates, too_soon
 from abmbank.results.result import Result
 
 CHANNEL_COLOURS = dict(zip(CHANNELS, (BLUE, SKY, ORANGE, GREEN, RED, PINK), strict=True))
@@ -33,8 +33,8 @@ def who_loses(result: Result) -> Chart | None:
     keys = [Key(sentence_case(CHANNELS[name]), CHANNEL_COLOURS[name], "area") for name in shown]
     caption = (
         "What the shocks are worth to people as a one-off sum, against the same seed without them. People are ranked "
-        f"by wealth as in the table of shares, and the top 1% is also part of the last tenth. {too_soon(result)} "
-        f"{noise(result)}"
+        "by wealth as in the table of shares, and the top 1% is also part of the last tenth. "
+        + " ".join(filter(None, (rebates(result), too_soon(result), noise(result))))
     )
     title = "Who loses, and through what"
     return Chart("who_loses", title, panels, [*keys, _TOTAL, _MEMBERS, _MEDIAN], caption.strip(), wide=True)
