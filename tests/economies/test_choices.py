@@ -50,7 +50,7 @@ CASES = {
     "intermediary": {
         "Firm.realize_productivity": (lambda usual: 0.97 * usual, "firm_default_rate", "output"),
         "Firm.defaults": (lambda usual: False, "", "firm_default_rate deadweight_loss"),
-        "Firm.choose_leverage": (lambda usual: 0.95 * usual, "", "firm_leverage firm_default_rate credit"),
+        "Firm.choose_leverage": (lambda usual: 0.8 * usual, "", "firm_leverage firm_default_rate credit"),
         "Bank.realize_profit": (lambda usual: 3 * usual, "default_rate public_cost", ""),
         "Bank.walks_away": (lambda usual: False, "", "default_rate public_cost"),
         "Bank.raise_equity": (lambda usual: usual + 2e-6, "bank_net_worth", "credit_spread"),

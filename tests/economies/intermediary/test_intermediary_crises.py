@@ -1,5 +1,7 @@
 """How deep a crisis is, which equilibrium it takes, and what its settlement records."""
 
+import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from abmbank.economies.intermediary.conditions import Conditions
 from abmbank.economies.intermediary.solving import cautions
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.errors import ModelWarning
+from abmbank.report.run.people import who_lost
 
 pytestmark = pytest.mark.filterwarnings("ignore::abmbank.errors.ModelWarning")
 
@@ -83,6 +86,44 @@ def test_a_run_says_when_a_collapse_is_an_equilibrium_too_and_a_panic_selects_it
         assert calm["failed_assets"][0] < 0.05 < 0.9 < feared["failed_assets"][0]
         assert calm["panic_failures"].tolist() == pytest.approx([feared["failed_assets"][0], 0, 0], abs=0.005)
         assert feared["books_residual"].max() < 1e-9
+
+
+def test_each_year_that_could_collapse_is_named_and_the_advice_brings_that_collapse_about():
+    keys = {"periods": 12, "initial": {"deposits": 0.763}}
+    shocks = [CRISIS | {"start": 10}]
+    mild = run(shocks=shocks, **keys)
+    could = mild.aggregates.query("panic_failures > 0")
+    assert could["state"].tolist() == ["normal", "financial-recession"]
+    for year, note in zip(could.itertuples(), mild.manifest["warnings"], strict=True):
+        start, impulse = re.search(r"add a shock with (start = \d+) and (impulse = {.*})", note).groups()
+        feared = run(shocks=[*shocks, tomllib.loads(f"{start}\n{impulse}")], **keys).aggregates
+        assert note.startswith(f"Period {year.period}:")
+        assert feared["failed_assets"][year.period] == pytest.approx(year.panic_failures, abs=0.02)
+
+
+def test_the_richest_gain_in_a_panic_only_through_the_rebates_and_the_summary_says_so():
+    keys = {"periods": 150, "people": {"count": 1_000}, "shocks": [PANIC]}
+    result = run(output={"welfare": False}, **keys)
+    gains, p = result.who_loses.set_index("group")["gain_percent"], Parameters()
+    worth, rebated = [], []
+    for shocks in [PANIC], []:
+        model, years = IntermediaryModel(**KEYS | keys | {"shocks": shocks}), []
+        while model.running:
+            model.step()
+            years.append((model._last.borrower_consumption, model._last.saver_consumption, model._last.rebates))
+        discounts = np.array([p.beta_borrower, p.beta_saver]) ** np.arange(150)[:, None]
+        worth.append((discounts * np.array(years)[:, :2]).sum())
+        rebated.append(discounts @ [p.borrower_share, 1 - p.borrower_share] @ np.array(years)[:, 2])
+    a_year = result.tables["people"].groupby("group")["consumption_no_shock"].mean()
+    assert gains["all"] == pytest.approx(100 * (worth[0] - worth[1]) / a_year["all"], rel=0.01)
+    assert 0 < gains["top1"] < 47.8 * (rebated[0] - rebated[1]) / a_year["top1"]
+    assert "failed firms and banks lose goes to the owners of other assets" in dict(who_lost(result))["Who lost most"]
+
+
+def test_a_long_spell_names_only_its_first_years():
+    notes = run(periods=8, shocks=[{"start": 0, "length": 8, "impulse": {"equilibrium": "panic"}}]).manifest["warnings"]
+    assert [note.partition(":")[0] for note in notes] == [f"Period {year}" for year in range(5)]
+    assert notes[-1].endswith("Later years like it are not reported.")
 
 
 def test_a_panic_in_a_normal_year_changes_nothing_and_the_run_says_so():

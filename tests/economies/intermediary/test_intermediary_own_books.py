@@ -167,3 +167,73 @@ def test_the_weaker_half_of_the_banks_fails_more_often_and_is_what_contagion_rea
     for failed in banks["default_round"] >= 0, banks["default_round"] > 0:
         assert failed[weak].sum() > 3 * failed[~weak].sum()
     assert result.headline["failed_alone"] > 2 * result.headline["cases"]["full-pooling"]["failed_alone"]
+
+
+PANIC = [{"start": 1, "impulse": {"state": "financial-recession", "equilibrium": "panic"}}]
+BARELY = {
+    "raise_equity": (Bank, lambda self, planned: planned * (1 - 1e-9)),
+    "choose_capital_ratio": (Bank, lambda self, planned, requirement: planned + 1e-10),
+    "choose_leverage": (Firm, lambda self, planned, limit: planned - 1e-10),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*no milder equilibrium")
+@pytest.mark.parametrize("rule", BARELY)
+@pytest.mark.parametrize(
+    "keys",
+    [{"shocks": CRISIS}, {"shocks": PANIC}, {"shocks": [*CRISIS, {"start": 1, "fail": {"largest": 20}}]}],
+    ids=["mild", "panic", "only-collapse"],
+)
+def test_a_choice_that_barely_departs_from_the_plan_stays_in_its_equilibrium(rule, keys):
+    parent, answer = BARELY[rule]
+    own = {type("Own", (parent,), {rule: answer}): range(0, 300, 3)}
+    rows = [played(build(firms=20_000, agents=agents, **keys)).select_dtypes("number") for agents in (own, None)]
+    assert rows[1]["panic_failures"][1] > 0.5
+    pd.testing.assert_frame_equal(*rows, rtol=1e-6, atol=1e-7)
+
+
+def test_choices_that_lead_to_another_equilibrium_draw_a_warning():
+    class Timid(Firm):
+        def choose_leverage(self, planned, limit):
+            return planned if self.model.period == 0 else 0.9 * planned
+
+    with pytest.warns(abmbank.ModelWarning, match=r"Period 1: your rules were asked at prices that fail 9\d%") as notes:
+        rows = played(build(firms=20_000, periods=2, shocks=PANIC, agents={Timid: 0.3}))
+    assert rows["failed_assets"][1] < 0.1
+    assert len(notes) == 1
+
+
+def test_owners_who_toss_a_coin_at_every_trial_are_refused():
+    class Fickle(Bank):
+        def walks_away(self, value):
+            return value < 0 or self.random.random() < 0.02
+
+    with pytest.raises(abmbank.InputError, match="walks_away gave two answers at one value"):
+        played(build(agents={Fickle: 0.3}))
+
+
+def test_a_few_firms_without_debt_keep_their_size_and_the_others_borrow_what_they_leave():
+    class Debtless(Firm):
+        def choose_leverage(self, planned, limit):
+            return 0.0
+
+    model = build(firms=20_000, periods=10, agents={Debtless: 0.01})
+    rows = [firm.row for firm in model.firms.custom_agents()]
+    before = model.firms["capital"][rows].sum()
+    own, usual = played(model), played(build(firms=20_000, periods=10))
+    assert not model.firms["bonds"][rows].any()
+    assert model.firms["capital"][rows].sum() == pytest.approx(before, rel=0.1)
+    # They would have owed 1% of all debt, so credit should move by no more than that.
+    assert own["credit"].to_numpy() == pytest.approx(usual["credit"].to_numpy(), rel=0.01)
+    assert own["books_residual"].max() < 1e-9
+
+
+@pytest.mark.parametrize(("share", "chosen", "others"), [(0.3, 0.3, 0.4), (1.0, 0.37, None), (1.0, 0.4, None)])
+def test_where_the_other_firms_reach_their_limit_the_choices_set_the_sectors_debt(share, chosen, others):
+    model = build(agents={type("Own", (Firm,), {"choose_leverage": lambda *_: chosen}): share})
+    model.step()
+    firms, row, p = model.firms, model.aggregates, model.conditions.solution.economy.constants
+    expected = np.full(len(firms), others, dtype=float)
+    expected[[firm.row for firm in firms.custom_agents()]] = chosen
+    assert p.face_value * firms["bonds"] / (row["capital_price"] * firms["capital"]) == pytest.approx(expected)
+    assert row["books_residual"] < 1e-9

@@ -30,7 +30,7 @@ class _Agent(RowAgent):
 class Firm(_Agent):
     """Owns capital, hires labour, and borrows long. If it defaults, an entrant takes its row."""
 
-    capital = Column[float]("Capital for next year, in proportion to its net worth.")
+    capital = Column[float]("Capital for next year, in proportion to its net worth at the sector's leverage.")
     bonds = Column[float]("Bonds outstanding; each pays 1 next year, and a little less each year after.")
     productivity = Column[float]("Its own productivity, with a mean of 1.", instead="Override `realize_productivity`.")
     output = Column[float]("Goods made.", instead="Override `realize_productivity`.")
@@ -49,7 +49,8 @@ class Firm(_Agent):
     def choose_leverage(self, planned: float, limit: float) -> float:
         """Return its new debt, at face value, over the value of its capital; more than the limit is cut to it (2.8).
 
-        `planned` is what the paper's firm takes. What it does not borrow, it does not pay out.
+        `planned` is what the paper's firm takes. What it does not borrow, it does not pay out. Firms that answer
+        `planned` borrow what the others leave, up to the limit.
         """
         return planned
 

@@ -43,48 +43,53 @@ def own_thresholds(p: Constants, planned: Year, capital: Floats, extra: Floats) 
     return np.where(capital > 0, np.maximum(liquid, solvent), np.inf)
 
 
-def net_worths(
-    firms: Population[Firm], p: Constants, year: Year, mean_output: float, extra: Floats | None, rows: slice | Ints
-) -> Floats:
-    """Return what some firms are worth at the year's prices (A.8); after a default, what the entrant is."""
+def net_worths(firms: Population[Firm], p: Constants, year: Year, mean_output: float, rows: slice) -> Floats:
+    """Return what some firms would be worth at the sector's leverage (A.8); after a default, what the entrant is."""
     revenue = firms["productivity"][rows] * mean_output
     worth = rules.firm_net_worth(p, revenue, year.capital, year.wages, year.bonds, year.capital_price, year.bond_price)
     worth = worth * firms["capital"][rows] / year.capital
-    if extra is not None:
-        worth -= rules.bond_service(p, year.bond_price) * extra[rows]
     return np.where(firms["defaulted"][rows], p.entrant_equity / len(firms), worth)
 
 
 class Borrowing(NamedTuple):
     """The firms that choose another leverage than the paper's: debt at face value over the value of capital.
 
+    The paper's condition for debt is one on the sector, and a single firm is all but indifferent to its own. So the
+    other firms borrow what these leave, up to their limit. Held to the plan, they would follow the sector's lower
+    leverage in each new year, and a few firms without debt would take all debt to zero.
+
     Attributes:
         firms: All firms, once they have produced.
         p: The parameters.
         mean_output: Output at mean productivity.
-        extra: See `extra_debt`.
         rows: Those that choose.
         chosen: Their leverage.
-        usual: The leverage that all others then keep to.
     """
 
     firms: Population[Firm]
     p: Constants
     mean_output: float
-    extra: Floats | None
     rows: Ints
     chosen: Floats
-    usual: float
 
     def add_to(self, draws: Draws, year: Year) -> Draws:
-        """Add the sector's leverage. A firm's share of the new capital is its share of net worth at these prices."""
-        worth = np.maximum(net_worths(self.firms, self.p, year, self.mean_output, self.extra, slice(None)), 0.0)
-        return draws._replace(firm_debt=self.usual + float(worth[self.rows] @ (self.chosen - self.usual) / worth.sum()))
+        """Add the range of the sector's leverage. A firm's share of the new capital is its share of net worth."""
+        worth = net_worths(self.firms, self.p, year, self.mean_output, slice(None))
+        shares = worth[self.rows] / worth.sum()
+        room = max(1 - float(shares.sum()), 0.0) * self.p.loan_to_value
+        return draws._replace(firm_debt=float(shares @ self.chosen) + room, firm_room=room)
+
+    def bonds(self, year: Year, capital: Floats) -> Floats:
+        """Return each firm's new bonds, given its new capital."""
+        own, bonds = self.chosen * capital[self.rows] * (year.capital_price / self.p.face_value), capital.copy()
+        bonds[self.rows] = 0.0
+        if (others := float(bonds.sum())) > 0:
+            bonds *= max(year.next_bonds - float(own.sum()), 0.0) / others
+        bonds[self.rows] = own
+        return bonds
 
 
-def ask_leverage(
-    firms: Population[Firm], p: Constants, plan: Year, mean_output: float, extra: Floats | None
-) -> Borrowing | None:
+def ask_leverage(firms: Population[Firm], p: Constants, plan: Year, mean_output: float) -> Borrowing | None:
     """Ask the firms with a rule of their own, given the year as it would be without them. None if all follow it."""
     usual, chosen = p.face_value * plan.next_bonds / (plan.capital_price * plan.next_capital), {}
     for firm in firms.overriding("choose_leverage"):
@@ -93,4 +98,4 @@ def ask_leverage(
             chosen[firm.row] = wanted
     if not chosen:
         return None
-    return Borrowing(firms, p, mean_output, extra, np.array(list(chosen)), np.array(list(chosen.values())), usual)
+    return Borrowing(firms, p, mean_output, np.array(list(chosen)), np.array(list(chosen.values())))

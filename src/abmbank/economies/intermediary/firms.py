@@ -64,21 +64,22 @@ def reinvest(
 ) -> None:
     """Value each firm at the year's prices, replace those in default, and let all buy capital and issue bonds.
 
-    Net worth sets a firm's share of both, unless it has chosen its leverage. It pays out what is left (2.10).
+    Net worth sets a firm's share of both, and it pays out what is left (2.10). For its share, its debt is counted at
+    the sector's leverage. Otherwise the equity that stands in for debt would enlarge the firm again in every year.
     """
     capital, net_worth, defaulted = firms["capital"], firms["net_worth"], firms["defaulted"]
     entry = p.entrant_equity / len(firms)
 
     def value(rows: slice) -> float:
-        net_worth[rows] = borrowing.net_worths(firms, p, year, mean_output, extra, rows)
+        net_worth[rows] = borrowing.net_worths(firms, p, year, mean_output, rows)
         return float(net_worth[rows].min())
 
-    funds = net_worth
     if min(over_chunks(value, len(firms), NUMPY_CHUNK)) < 0:
-        if extra is None:
-            raise SolveError("a firm that has not defaulted has negative net worth.")
-        # The year's last prices have sunk a firm that was barely solvent. Its owners pay the gap, and it buys nothing.
-        funds = np.maximum(net_worth, 0.0)
+        raise SolveError("a firm that has not defaulted has negative net worth.")
+    funds = net_worth
+    if extra is not None:
+        funds = net_worth.copy()
+        net_worth -= rules.bond_service(p, year.bond_price) * extra * ~defaulted
     total = column_total(funds)
     equity = year.capital_price * year.next_capital - year.bond_price * year.next_bonds
 
@@ -89,7 +90,5 @@ def reinvest(
 
     over_chunks(invest, len(firms), NUMPY_CHUNK)
     if choices is not None:
-        leverage = np.full(len(firms), choices.usual)
-        leverage[choices.rows] = choices.chosen
-        more = leverage * capital * (year.next_bonds / float(leverage @ capital)) - firms["bonds"]
-        firms.store(bonds=firms["bonds"] + more, dividend=firms["dividend"] + year.bond_price * more)
+        bonds = choices.bonds(year, capital)
+        firms.store(bonds=bonds, dividend=firms["dividend"] + year.bond_price * (bonds - firms["bonds"]))

@@ -5,6 +5,7 @@ solved again until its prices fail just the banks whose failure gives those pric
 those of the continuum throughout.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import ClassVar
 
@@ -21,7 +22,7 @@ from abmbank.economies.intermediary.reference import aggregates, household_incom
 from abmbank.economies.intermediary.scenario import IntermediaryScenario
 from abmbank.economies.intermediary.settling import Banking, Close
 from abmbank.economies.intermediary.studies import UNSETTLED
-from abmbank.economies.intermediary.warning import warnings_of
+from abmbank.economies.intermediary.warning import MOST_YEARS, equilibria_of, warnings_of
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.economies.market import InterbankMarket
 from abmbank.economies.model import EconomyModel
@@ -55,6 +56,7 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         settings, counts, add = self.settings, self.settings.population, self.add_population
         self._last = last = starting_year(settings)
         self._schedule = list(conditions(settings))
+        self._told: Counter[tuple[str, bool]] = Counter()
         self.conditions = Conditions(int(last.state), solution_for(settings, settings.policy))
         self._constants = self.conditions.solution.economy.constants
 
@@ -81,7 +83,8 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         extra = extra_debt(self.firms, last)
         produced = self._produce(planned, extra)
         banking = self._draw_profits(last, produced)
-        banking, close = self._clear_markets(banking, planned, extra)
+        plan, collapse = banking.clear(self.conditions.feared(planned)), banking.collapse()
+        banking, close = self._let_choose(banking, plan, planned)
         self._record_failures(close)
         firms.reinvest(self.firms, self._constants, close.year, planned.output, extra, banking.borrowing)
         sheets = banking.lending.sheets(close.year, close.kept, close.failed)
@@ -89,7 +92,8 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         self._lend(close.year, sheets)
         self._govern(close.year)
         self._consume(close.year)
-        row, settlement = self._report(banking, close), close.settled.settlement
+        row, settlement = self._report(last, close, collapse), close.settled.settlement
+        self._caution(plan.year, close.year, row)
         if self.society is not None:
             self.society.play(row, income.payday(self, last, close.year, settlement))
         return row, settlement
@@ -136,17 +140,19 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
         books = lending, banks["bonds"].copy(), banks["deposits"].copy(), shocks, forced, banks.overriding("walks_away")
         return Banking(self.conditions, last, produced, self._market, self.settings.interbank.outflow, *books)
 
-    def _clear_markets(self, banking: Banking, planned: Year, extra: Floats | None) -> tuple[Banking, Close]:
-        """Find the year's prices and the banks that fail at them; and again, if some agents then choose otherwise."""
+    def _let_choose(self, banking: Banking, close: Close, planned: Year) -> tuple[Banking, Close]:
+        """Solve the year again, if some agents depart from the paper's choices at its prices.
+
+        Their answers suit the equilibrium in which they were asked and no other, so the search starts from it.
+        """
         given = self.conditions
-        close = banking.clear(given.feared(planned))
         requirement = float(given.solution.economy.states[given.state, chain.REQUIREMENT])
         lending = banking.lending.asking(self.banks, close.year, close.kept, close.failed, requirement)
-        borrowing = ask_leverage(self.firms, self._constants, close.year, planned.output, extra)
+        borrowing = ask_leverage(self.firms, self._constants, close.year, planned.output)
         if borrowing is None and not lending.chosen:
             return banking, close
         banking = replace(banking, lending=lending, borrowing=borrowing, plan=close.year)
-        if (close := banking.clear(given.feared(planned))).year.mismatch > UNSETTLED:
+        if (close := banking.search(close.draws)).year.mismatch > UNSETTLED:
             raise SolveError("no prices agree with what banks and firms choose to raise, lend and borrow.")
         return banking, close
 
@@ -203,10 +209,21 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             wealth={"safe_debt": year.safe_price, "bonds": year.bond_price},
         )
 
-    def _report(self, banking: Banking, close: Close) -> Row:
+    def _caution(self, plan: Year, year: Year, row: Row) -> None:
+        for topic, message in warnings_of(self.conditions, year, row):
+            self.warn_once(topic, message)
+        # Years with a shock are counted apart, so that earlier calm ones cannot use up their warnings.
+        shocked = any(self.settings.shocks_in(self.period))
+        for topic, message in equilibria_of(self.conditions, self.period, plan, year, row["panic_failures"]):
+            self._told[topic, shocked] += 1
+            if (told := self._told[topic, shocked]) <= MOST_YEARS:
+                later = " Later years like it are not reported." * (told == MOST_YEARS)
+                self.warn_once(f"{topic} {self.period}", message + later)
+
+    def _report(self, last: Year, close: Close, collapse: float) -> Row:
         """Add up the agents, and check each claim against its debt and goods used against goods made."""
         banks, savers, year, settled = self.banks, self._savers_hold, close.year, close.settled
-        row = aggregates(self.conditions, banking.last, year, banking.collapse())
+        row = aggregates(self.conditions, last, year, collapse)
         output = column_total(self.firms["output"])
         consumption = self._borrowers_hold.total("consumption"), savers.total("consumption")
         used = sum(consumption) + year.purchases + year.investment + year.deadweight_loss
@@ -219,8 +236,6 @@ class IntermediaryModel(EconomyModel[IntermediaryScenario]):
             settled.claims.sum() - settled.debt.sum(),
             settled.settlement.cash.sum() - settled.central_bank_debt.sum(),
         )
-        for topic, message in warnings_of(self.conditions, year, row):
-            self.warn_once(topic, message)
         return row | {
             "output": output,
             "consumption": sum(consumption),

@@ -18,7 +18,7 @@ from abmbank.economies.intermediary.conditions import COLLAPSE, Conditions
 from abmbank.economies.intermediary.lending import Lending
 from abmbank.economies.intermediary.year import Draws, Year
 from abmbank.economies.market import InterbankMarket, Settled
-from abmbank.errors import SolveError
+from abmbank.errors import InputError, SolveError
 from abmbank.population.agents import ask_whether
 
 TOLERANCE = 1e-11
@@ -91,6 +91,10 @@ class Banking:
         """
         total = float(self.shocks.sum())
         draws = self.firms._replace(failed=feared, kept_shocks=(1 - feared) * total, passed_shocks=feared * total)
+        return self.search(draws, least)
+
+    def search(self, draws: Draws, least: float = 0.0) -> Close:
+        """Do as `clear` does, from the prices that these sums give."""
         tried: list[int] = []
         value, cycling = math.inf, False
         for _ in range(MAX_TRIALS):
@@ -185,7 +189,13 @@ def _support(bank: Bank, best: float, worst: float, margin: float) -> float:
     Its value lies between `best` and `worst`, according to what other banks repay it. The support is no payment, and
     is taken out of the records again.
     """
-    if ask_whether(bank, "walks_away", best):
+    if (leaves := ask_whether(bank, "walks_away", best)) != ask_whether(bank, "walks_away", best):
+        # The search for prices would go on until two trials agreed, and so select the likeliest answers.
+        raise InputError(
+            f"{bank!r}.walks_away gave two answers at one value. The market asks it several times a year, so draw "
+            "any luck once a year, in `step`, and keep it in an attribute."
+        )
+    if leaves:
         return -best - margin if best >= 0 else 0.0
     if not ask_whether(bank, "walks_away", worst):
         return margin - worst if worst < 0 else 0.0

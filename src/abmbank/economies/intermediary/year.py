@@ -37,7 +37,8 @@ class Expectations(NamedTuple):
 class Draws(NamedTuple):
     """What a finite population drew and chose, as sums weighted by size. NaN leaves a sector to the continuum.
 
-    A sector's chosen debt takes the place of its constraint, whose multiplier can then have either sign.
+    A sector's chosen debt takes the place of its constraint, whose multiplier can then have either sign. Firms' debt
+    lies in a range, within which the paper's condition sets it and the multiplier is zero.
     """
 
     wages: float = math.nan  # Agreed before firms draw
@@ -54,7 +55,8 @@ class Draws(NamedTuple):
     raised: float = 0.0  # What those raise
     raising_cost: float = 0.0
     bank_debt: float = UNCHOSEN  # Banks' deposits over their loans, as in (2.15)
-    firm_debt: float = UNCHOSEN  # Firms' debt over their capital, as in (2.8)
+    firm_debt: float = UNCHOSEN  # Firms' debt over their capital, as in (2.8), if all who do not choose take the limit
+    firm_room: float = 0.0  # How much less it is if those borrow nothing
 
 
 class Setting(NamedTuple):
@@ -240,7 +242,8 @@ def evaluate(problem: Problem, unknowns: Floats) -> tuple[tuple[float, ...], Yea
     if draws.bank_debt != UNCHOSEN:
         cap, bank_multiplier, bank_slack = draws.bank_debt, unknowns[5], 0.0
     if draws.firm_debt != UNCHOSEN:
-        loan_to_value, firm_multiplier, firm_slack = draws.firm_debt, unknowns[6], 0.0
+        unused = min(firm_slack, draws.firm_room)
+        loan_to_value, firm_multiplier, firm_slack = draws.firm_debt - unused, unknowns[6] + unused, 0.0
     capital, output, net_worth = given.capital, given.output, given.net_worth
 
     # Prices and portfolios, from the first-order conditions that can be solved in closed form.
