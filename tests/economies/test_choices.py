@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import random
 import re
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from abmbank.economies import get_economy
+from abmbank.errors import SolveError
 from abmbank.population.agents import RowAgent
 
 KEYS = {
@@ -129,3 +131,10 @@ def test_buffers_households_are_content_with_the_deposits_that_prudent_banks_lea
     solved = dict(zip(model.solution.steady.system.variables, model._state, strict=True))
     assert (model.banks["equity"] / model.banks["loans"]).max() == pytest.approx(solved["requirement"] + 0.0001)
     assert model.households["deposits"].sum() == pytest.approx(solved["deposits"], rel=2e-5)
+
+
+def test_a_random_rule_that_leaves_no_equilibrium_is_named_as_a_cause():
+    draws = random.Random(1)
+    agents = overriding("buffer", "Bank.choose_capital_ratio", lambda usual: usual * draws.uniform(1, 1.2))
+    with pytest.raises(SolveError, match=r"no requirement agrees .* Your own rules may be the cause"):
+        played("buffer", agents)

@@ -27,6 +27,10 @@ from abmbank.scenario.overrides import joined, with_seed
 if TYPE_CHECKING:
     import networkx as nx
 
+_OWN_RULES = (
+    " Your own rules may be the cause: one that is asked at trial prices must not draw at random or count its calls."
+)
+
 BOOKS_TOLERANCE = 1e-8
 """A period whose books miss by more than this share of its output draws a warning."""
 _MOST_UNBALANCED = 20
@@ -176,7 +180,8 @@ class EconomyModel(ColumnModel, Generic[S]):
                 raise SolveError(f"{broken[0]} is {row[broken[0]]}.")
         except SolveError as error:
             self.running = False
-            raise SolveError(f"No equilibrium in period {self.period}: {error}") from None
+            hint = _OWN_RULES * any(population.custom_agents() for population in self.populations.values())
+            raise SolveError(f"No equilibrium in period {self.period}: {error}{hint}") from None
         row["failed_alone"] = int(np.count_nonzero(settlement.alone))
         row["failed_by_contagion"] = int(np.count_nonzero(settlement.default_round >= 0)) - row["failed_alone"]
         if missing := [name for name in self._columns if name not in row]:
