@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from numbers import Integral, Real
@@ -117,7 +117,6 @@ class Population(Generic[A]):
 
     Attributes:
         name: The type's name in results, such as "household".
-        columns: The arrays, by name. Those not given at the start are zero.
         unread: The columns that refuse a user's write, each with what to do instead.
         surveys: The columns that may be read as soon as they are written, because no user will edit them.
     """
@@ -136,15 +135,28 @@ class Population(Generic[A]):
         }
         if unknown := columns.keys() - declared.keys():
             raise KeyError(f"{agent_class.__name__} declares no column {sorted(unknown)}")
-        self.columns: Table = {
+        self._columns: Table = {
             key: np.require(columns[key], column.dtype, ["C", "W"]) if key in columns else np.zeros(size, column.dtype)
             for key, column in declared.items()
         }
+        self._owed: Callable[[], object] | None = None
         self.unread = {key: column.instead for key, column in declared.items() if column.instead}
         self.surveys: dict[str, Survey] = {}
         self._agents: dict[int, A] = {}
         self._custom: dict[int, type[A]] = {}
         self._overriding: dict[str, list[A]] = {}
+
+    @property
+    def columns(self) -> Table:
+        """The arrays, by name. Those not given at the start are zero."""
+        if (write := self._owed) is not None:
+            self._owed = None
+            write()
+        return self._columns
+
+    def write_later(self, write: Callable[[], object] | None) -> None:
+        """Put a write off until any column is next asked for. It takes the place of one that was put off before."""
+        self._owed = write
 
     def __len__(self) -> int:
         return self._size

@@ -1,24 +1,27 @@
 """People who hold fixed shares of the economy's totals, paid in one pass over their columns.
 
-Such people cost memory traffic and hardly any arithmetic. So all their columns are written, summed and surveyed a few
-rows at a time, while those rows are in the core's cache.
+Such people cost memory traffic and hardly any arithmetic. So all their columns are written, summed and surveyed a
+piece at a time, while those rows are in the core's cache. In a sealed model, a large column that owes nothing to the
+period before is not even stored until somebody asks for it.
 """
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from abmbank.arrays import Floats
+from abmbank.arrays import Floats, Ints
 from abmbank.compiled import kernel
 from abmbank.population.agents import Population
 from abmbank.population.sizes import LANES, column_total
-from abmbank.population.survey import PIECE, Reader, read_piece
+from abmbank.population.statistics import EXACT_LIMIT
+from abmbank.population.survey import NO_READER, PIECE, Reader, read_values
 from abmbank.threads import over_chunks
 
-_BLOCK = 8 * LANES
-"""Rows of every column that are worked on together."""
+_TERMS = 3
+"""The most columns that one is a sum over. A shorter sum is padded with zero times its own terms."""
 
 
 class Holdings:
@@ -32,6 +35,7 @@ class Holdings:
     def __init__(self, population: Population[Any], *weights: str) -> None:
         self._population, self._weights = population, weights
         self._totals: dict[str, float] = {}
+        self._unstored: set[str] = set()
 
     def total(self, column: str) -> float:
         """Return the sum of a column."""
@@ -50,55 +54,74 @@ class Holdings:
         Each is a sum over other columns. A weight's figure is a total to share out, and any other column's is a
         return per unit held: `consumption={"share": wages, "deposits": 0.02}`.
         """
-        population = self._population
-        names = list(dict.fromkeys([*amounts, *(source for terms in amounts.values() for source in terms)]))
-        factors = np.zeros((len(amounts), len(names)))
-        scales = {name: self.total(name) for name in names if name in self._weights}
-        for row, terms in enumerate(amounts.values()):
-            for source, figure in terms.items():
-                factors[row, names.index(source)] = figure / scales.get(source, 1.0)
+        population, recipes, known, from_the_past = self._population, {}, set(self._weights), set()
+        for name, given in amounts.items():
+            terms = given or {self._weights[0]: 0.0}
+            recipes[name] = {key: x / self.total(key) if key in self._weights else x for key, x in terms.items()}
+            if old := terms.keys() - known:
+                from_the_past |= {name, *old}
+            known.add(name)
+        if self._unstored <= recipes.keys() - from_the_past:
+            population.write_later(None)  # All that is owed is about to be replaced, unread.
+        # The survey of a small population sorts the stored column itself.
+        later = recipes.keys() - from_the_past if population.model.sealed and len(population) > EXACT_LIMIT else set()
+        totals = self._write(recipes, later, population.finishing)
+        self._totals |= totals
+        self._unstored = later
+        if later:
+            population.write_later(partial(self._write, {name: recipes[name] for name in recipes if name in later}))
+        return totals
+
+    def _write(
+        self,
+        recipes: Mapping[str, Mapping[str, float]],
+        unstored: Collection[str] = (),
+        reading: Callable[[str, slice], AbstractContextManager[Reader]] = lambda *_: nullcontext(NO_READER),
+    ) -> dict[str, float]:
+        """Work out each column from its factors, and return their sums. Those `unstored` stay in the cache."""
+        columns = self._population.columns
+        names = list(dict.fromkeys([*recipes, *(source for terms in recipes.values() for source in terms)]))
+        sources, factors = np.empty((len(recipes), _TERMS), np.int64), np.zeros((len(recipes), _TERMS))
+        for row, terms in enumerate(recipes.values()):
+            places = [names.index(source) for source in terms]
+            sources[row], factors[row, : len(terms)] = (places * _TERMS)[:_TERMS], list(terms.values())
+        whole = np.array([name not in unstored for name in names], np.int64)
 
         def work(rows: slice) -> Floats:
+            size = rows.stop - rows.start
+            parts = tuple(np.empty(min(size, PIECE)) if name in unstored else columns[name][rows] for name in names)
             with ExitStack() as stack:
-                readers = tuple(stack.enter_context(population.finishing(name, rows)) for name in amounts)
-                return _combine(tuple(population[name][rows] for name in names), factors, readers)
+                readers = tuple(stack.enter_context(reading(name, rows)) for name in recipes)
+                return _combine(parts, whole, size, sources, factors, readers)
 
-        parts = over_chunks(work, len(population))
-        totals = {name: sum(float(part[row]) for part in parts) for row, name in enumerate(amounts)}
-        self._totals |= totals
-        return totals
+        sums = over_chunks(work, len(self._population))
+        return {name: sum(float(part[row]) for part in sums) for row, name in enumerate(recipes)}
 
 
 @kernel
-def _combine(columns: tuple[Floats, ...], factors: Floats, readers: tuple[Reader, ...]) -> Floats:
-    """Set each of the first columns, in turn, to its row of `factors` times the others. Return their sums."""
-    size, targets = len(columns[0]), len(factors)
-    sums = np.zeros((targets, LANES))
+def _combine(
+    columns: tuple[Floats, ...], whole: Ints, size: int, sources: Ints, factors: Floats, readers: tuple[Reader, ...]
+) -> Floats:
+    """Set each of the first columns, in turn, to its `factors` times the columns in its `sources`. Return their sums.
+
+    A column that is not `whole` has room for one piece, which the next overwrites. Columns are picked from the tuple
+    only once a piece, because that counts a reference, and so waits for every pending write.
+    """
+    sums = np.zeros((len(factors), LANES))
     for piece in range(0, size, PIECE):
-        for start in range(piece, min(piece + PIECE, size), _BLOCK):
-            for target in range(targets):
-                written, empty = columns[target][start : start + _BLOCK], True
-                for source in range(len(columns)):
-                    factor = factors[target, source]
-                    if factor != 0:
-                        held = columns[source][start : start + _BLOCK]
-                        if empty:
-                            for row in range(len(written)):
-                                written[row] = factor * held[row]
-                        else:
-                            for row in range(len(written)):
-                                written[row] += factor * held[row]
-                        empty = False
-                if empty:
-                    written[:] = 0.0
-                lanes = sums[target]
-                for first in range(0, len(written), LANES):
-                    part = written[first : first + LANES]
-                    for lane in range(len(part)):
-                        lanes[lane] += part[lane]
-        for target in range(targets):
-            read_piece(readers[target], columns[target], piece)
-    totals = np.empty(targets)
-    for target in range(targets):
+        count = min(PIECE, size - piece)
+        for target in range(len(factors)):
+            written, lanes = columns[target][piece * whole[target] :][:count], sums[target]
+            i, j, k = sources[target]
+            x, y, z = columns[i][piece * whole[i] :], columns[j][piece * whole[j] :], columns[k][piece * whole[k] :]
+            a, b, c = factors[target]
+            for start in range(0, count, LANES):
+                for lane in range(min(LANES, count - start)):
+                    row = np.uint64(start + lane)
+                    written[row] = amount = a * x[row] + b * y[row] + c * z[row]
+                    lanes[lane] += amount
+            read_values(readers[target], written, piece)
+    totals = np.empty(len(factors))
+    for target in range(len(factors)):
         totals[target] = sums[target].sum()
     return totals

@@ -35,7 +35,12 @@ NO_READER = Reader(np.empty(0, np.uint32), np.empty(0, np.int64), np.empty(0))
 @kernel
 def read_piece(reader: Reader, chunk: Floats, start: int) -> None:
     """Read the `PIECE` rows of a chunk from `start`, a multiple of it."""
-    piece = chunk[start : start + PIECE]
+    read_values(reader, chunk[start : start + PIECE], start)
+
+
+@kernel
+def read_values(reader: Reader, piece: Floats, start: int) -> None:
+    """Read the same rows from an array of their own."""
     if len(reader.counts):
         count_bins(piece, reader.counts)
     for tenth in range(len(reader.sums)):

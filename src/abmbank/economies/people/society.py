@@ -116,7 +116,7 @@ class Society:
         named = {"bank": owned} | ({} if used is owned else {"deposit_bank": used + np.uint32(deposit_banks.start)})
         for name, banks in named.items():
             columns = {f"{name}_{place}": own for place, own in enumerate(banks, 1)}
-            self._persons.columns |= columns
+            self._persons.columns.update(columns)
             self._persons.unread |= dict.fromkeys(columns, GIVEN)
 
     def _warn(self, below_zero: int, gap: float) -> None:
