@@ -1,4 +1,7 @@
-"""The whole command for a 40-quarter crisis with its report, in buffer and in shortfall, beside release 1."""
+"""The whole command for a 40-quarter crisis with its report, in buffer and in shortfall, beside release 1.
+
+Single timings differ by a third on a shared machine, and the first turn may compile. So each release has eight turns.
+"""
 
 import os
 import subprocess
@@ -35,4 +38,4 @@ def seconds(scenario):
 
 if __name__ == "__main__":
     for name in "buffer-recession", "shortfall-crisis":
-        beside_release_1(f"abmbank run {name}", seconds, name, goal=1.5, repeats=2)
+        beside_release_1(f"abmbank run {name}", seconds, name, goal=1.5, repeats=8)
