@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,6 +16,9 @@ from abmbank.interbank.topologies import build_network
 from abmbank.population.draws import Streams
 from abmbank.population.sizes import lognormal_sizes
 from abmbank.scenario.schema import Interbank, Scenario
+
+_KEPT_LOANS = 1_000_000
+"""A larger network is not kept in memory for the next model."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,16 @@ def lay_out(settings: Scenario, streams: Streams, network: Network | None = None
         return read_layout(interbank)
     sizes = lognormal_sizes(settings.population.banks, settings.population.bank_sigma)
     if network is None:
-        network = build_network(interbank.topology, sizes, interbank.degree, streams.generator("network"))
+        small = len(sizes) * (len(sizes) if interbank.topology == "complete" else interbank.degree) <= _KEPT_LOANS
+        terms = interbank.topology, len(sizes), settings.population.bank_sigma, interbank.degree, streams
+        network = deepcopy(_draw_network(*terms)) if small else _draw_network.__wrapped__(*terms)
     return Layout(sizes, network)
+
+
+@lru_cache(maxsize=1)
+def _draw_network(topology: str, banks: int, sigma: float, degree: int, streams: Streams) -> Network:
+    """The last one is kept, because a run's comparisons have the same."""
+    return build_network(topology, lognormal_sizes(banks, sigma), degree, streams.generator("network"))
 
 
 def read_layout(interbank: Interbank) -> Layout:

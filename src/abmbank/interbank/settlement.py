@@ -32,7 +32,7 @@ class Settlement:
         borrower: The row of the bank that owes.
         amount: The amount due.
         collateral: The borrower's assets pledged for the loan, at book value.
-        paid: What the lender receives in the end.
+        paid: What the lender receives in the end. It and `loss` may be read-only.
         loss: What the lender had lost on the loan when it failed, or in the end if it survived.
         names: A name for each bank; row numbers if None.
         types: The type of each bank; "bank" if None.
@@ -102,7 +102,8 @@ class Settlement:
 
     def payments(self) -> Table:
         """Return the columns of `loans` that say what became of each."""
-        return {"paid": self.paid} | ({} if self.spiral is None else {"repaid": self.spiral.repaid})
+        paid = np.require(self.paid, requirements="W")  # If all is paid, it is a view of `amount`.
+        return {"paid": paid} | ({} if self.spiral is None else {"repaid": self.spiral.repaid})
 
     def defaults(self) -> Table:
         """Return a row per failed bank, by day and round: the nodes of the cascade."""

@@ -266,3 +266,14 @@ def test_an_option_that_would_be_ignored_or_misread_is_refused(chain, option):
 def test_a_loss_for_named_failures_draws_a_warning_if_there_are_none(chain):
     with pytest.warns(abmbank.ModelWarning, match="fail_loss"):
         abmbank.stress(*chain, fail_loss=0.5)
+
+
+def test_where_no_bank_fails_every_loan_is_paid_in_a_column_of_its_own():
+    result = abmbank.stress(*abmbank.example_system(), shock=0.001, alpha=0.5, impact=1)
+    banks, loans = result.banks, result.loans
+    assert (result.headline["failed"], len(result.losses)) == (0, 0)
+    assert banks["equity_after"].tolist() == (banks["equity_before"] - 0.001 * banks["assets"]).tolist()
+    amounts = loans["amount"].tolist()
+    assert loans["paid"].tolist() == amounts
+    loans.loc[0, "paid"] = 0.0
+    assert loans["amount"].tolist() == amounts

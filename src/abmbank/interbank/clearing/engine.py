@@ -5,7 +5,9 @@ Noe (2001).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -101,6 +103,20 @@ def clear(
     problem, equity_before, shock_loss = pose(links, books, terms, shock, rescue)
     size, loans, amount, outside = links.size, len(links.lender), problem.amount, problem.outside
     cash = _column(books.cash, size)
+    record = partial(
+        Settlement,
+        assets=problem.assets,
+        cash=cash,
+        outside=outside,
+        equity_before=equity_before,
+        shock_loss=shock_loss,
+        lender=links.lender,
+        borrower=links.borrower,
+        amount=amount,
+        collateral=problem.collateral,
+    )
+    if problem.equity.min(initial=0.0) >= 0 and (fail is None or not fail.any()):
+        return _intact(record, problem)
     state = blank_state(size, loans, fail if fail is None or rescue is None else fail & ~rescue)
     if not rounds.run_rounds(problem, state, scratch_for(size, loans)):
         _finish_exactly(problem, state, scratch_for(size, loans), links.borrower, cash)
@@ -109,25 +125,29 @@ def clear(
     unpaid, markdown, equity_after, cost, outside_loss = close_accounts(problem, state, paid, loss)
     if terms.recovery is not None and not terms.guaranteed:
         outside_loss, cost = share_remainder((state.round >= 0) * -equity_after, unpaid, outside)
-    return Settlement(
-        assets=problem.assets,
-        cash=cash,
-        outside=outside,
-        equity_before=equity_before,
-        shock_loss=shock_loss,
+    return record(
         fire_sale_loss=state.fire_sale_loss,
         interbank_loss=state.interbank_loss,
         equity_after=equity_after,
         default_round=state.round,
         outside_loss=outside_loss,
         liquidation_cost=cost,
-        lender=links.lender,
-        borrower=links.borrower,
-        amount=amount,
-        collateral=problem.collateral,
         paid=paid,
         loss=loss,
         markdown=markdown,
+    )
+
+
+def _intact(record: Callable[..., Settlement], problem: rounds.Problem) -> Settlement:
+    """Return the outcome if every bank is solvent, as in most periods of a run. `paid` and `loss` are read-only."""
+    size, loans = len(problem.equity), len(problem.amount)
+    losses = ("fire_sale_loss", "interbank_loss", "outside_loss", "liquidation_cost", "markdown")
+    return record(
+        equity_after=problem.equity,
+        default_round=np.full(size, -1, np.int32),
+        paid=np.broadcast_to(problem.amount, loans),
+        loss=np.broadcast_to(0.0, loans),
+        **{name: np.zeros(size) for name in losses},
     )
 
 

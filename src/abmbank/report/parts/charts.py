@@ -12,12 +12,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import matplotlib.style
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
@@ -159,6 +161,8 @@ class Chart:
                 beside = _label_room(panel.y, 0.16) / width
                 axes.yaxis.set_label_coords(beside, (1 + bottom / height) / 2, figure.transFigure)
                 axes.xaxis.set_label_coords(0.5, -below / (height - bottom - 0.1))
+                for axis in (axis for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "linear"):
+                    vars(axis)["draw"] = partial(_stamp_ticks, axis)
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         start = Markup('<svg role="img" aria-label="{}" viewBox="0 0 {:g} {:g}">')
         return start.format(panel.title, 72 * width, 72 * height) + Markup(_drawing(text.getvalue()))
@@ -232,6 +236,20 @@ def _label_room(label: str, first_line: float) -> float:
 
 def _tick_labels(axis: Axis) -> list[str]:
     return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+
+
+def _stamp_ticks(axis: Axis, renderer: RendererBase) -> None:
+    """Draw a linear axis by moving one tick along it. Matplotlib would build each, a third of a panel's time."""
+    low, high = sorted(axis.get_view_interval())
+    slack, tick = 1e-10 * (high - low), axis.get_major_ticks(1)[0]
+    renderer.open_group("axis")
+    for place, label in zip(axis.get_majorticklocs(), _tick_labels(axis), strict=True):
+        if low - slack <= place <= high + slack:
+            tick.update_position(place)
+            tick.label1.set_text(label)
+            tick.draw(renderer)
+    axis.label.draw(renderer)
+    renderer.close_group("axis")
 
 
 def _widest_tick(axes: Axes) -> float:
