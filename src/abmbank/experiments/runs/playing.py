@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from abmbank.economies import ECONOMIES, get_economy
 from abmbank.economies.economy import Row
 from abmbank.economies.memory import memory_needed
@@ -19,6 +21,8 @@ from abmbank.scenario.schema import Scenario
 
 WORTH_COLLECTING = 100 * 2**20
 """The bytes from which a model is worth a pass of Python's collector."""
+_SPARE = 30 * 2**20
+"""Once a block this large has been freed, glibc keeps a period's arrays for the next, and asks for no new pages."""
 ALIKE = 1e-5
 """How far two runs may differ before a shock. In shortfall it lengthens the horizon, which moves them by some 1e-7."""
 
@@ -40,6 +44,7 @@ def new_model(settings: Scenario, agents: AgentClasses | None = None) -> Iterato
     """
     if agents is not None and memory_needed(settings) > WORTH_COLLECTING:
         gc.collect()
+    np.empty(_SPARE, np.uint8)
     model = get_economy(settings.economy).model(settings, agents=agents)
     model.sealed = not agents
     try:
