@@ -27,8 +27,9 @@ def main():
     """Print each case's time for a period: a long run less a short one, so that the set-up drops out."""
     seconds({"population": FEW, "people": {"count": 1_000_000, "banks": 2}}, SHORT)
     # The cases take turns, so that a slow minute of the machine falls on all of them.
-    turns = [[seconds(keys, LONG) - seconds(keys, SHORT) for keys, _ in CASES.values()] for _ in range(REPEATS)]
-    periods = np.median(turns, axis=0) / (LONG - SHORT)
+    # Each run's best time counts: new memory can cost the set-up more than all the periods.
+    turns = [[(seconds(keys, SHORT), seconds(keys, LONG)) for keys, _ in CASES.values()] for _ in range(REPEATS)]
+    periods = np.diff(np.min(turns, axis=0))[:, 0] / (LONG - SHORT)
     for (name, (_, goal)), period in zip(CASES.items(), periods, strict=True):
         against = f"; {period / periods[0]:.2f} times the households (goal: {goal} or less)" if goal else ""
         print(f"A period of {COUNT:,} {name}: {1e3 * period:.1f} ms, {1e9 * period / COUNT:.2f} ns each{against}")
