@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,6 @@ from abmbank.scenario.schema import Scenario
 
 WORTH_COLLECTING = 100 * 2**20
 """The bytes from which a model is worth a pass of Python's collector."""
-_SPARE = 30 * 2**20
-"""Once a block this large has been freed, glibc keeps a period's arrays for the next, and asks for no new pages."""
 ALIKE = 1e-5
 """How far two runs may differ before a shock. In shortfall it lengthens the horizon, which moves them by some 1e-7."""
 
@@ -35,6 +34,12 @@ class Path:
     error: str | None = None
 
 
+@cache
+def _keep_freed_arrays() -> None:
+    """Free one large block. From then on glibc keeps a period's arrays for the next, and asks for no new pages."""
+    np.empty(30 * 2**20, np.uint8)
+
+
 @contextmanager
 def new_model(settings: Scenario, agents: AgentClasses | None = None) -> Iterator[EconomyModel[Any]]:
     """Give the scenario's model in its starting state, to a block that will not edit its agents.
@@ -44,7 +49,7 @@ def new_model(settings: Scenario, agents: AgentClasses | None = None) -> Iterato
     """
     if agents is not None and memory_needed(settings) > WORTH_COLLECTING:
         gc.collect()
-    np.empty(_SPARE, np.uint8)
+    _keep_freed_arrays()
     model = get_economy(settings.economy).model(settings, agents=agents)
     model.sealed = not agents
     try:
