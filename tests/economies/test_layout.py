@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from abmbank.economies import banks
 from abmbank.economies.buffer import BufferModel
 
 
@@ -18,3 +19,9 @@ def test_each_model_has_its_own_copy_of_the_network_that_its_keys_give():
     for key, value in (changes | {"interbank.topology": "ring"}).items():
         network()
         assert not np.array_equal(network(**{key: value}).lender, lenders), key
+
+
+def test_a_network_too_large_to_keep_is_drawn_alike(monkeypatch):
+    kept = network()
+    monkeypatch.setattr(banks, "_KEPT_LOANS", 0)
+    np.testing.assert_array_equal(network().lender, kept.lender)

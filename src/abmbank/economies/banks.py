@@ -41,11 +41,12 @@ def lay_out(settings: Scenario, streams: Streams, network: Network | None = None
     if network is None and interbank.from_file:
         return read_layout(interbank)
     sizes = lognormal_sizes(settings.population.banks, settings.population.bank_sigma)
-    if network is None:
-        small = len(sizes) * (len(sizes) if interbank.topology == "complete" else interbank.degree) <= _KEPT_LOANS
-        terms = interbank.topology, len(sizes), settings.population.bank_sigma, interbank.degree, streams
-        network = deepcopy(_draw_network(*terms)) if small else _draw_network.__wrapped__(*terms)
-    return Layout(sizes, network)
+    if network is not None:
+        return Layout(sizes, network)
+    topology, banks, degree = interbank.topology, len(sizes), interbank.degree
+    if banks * (banks if topology == "complete" else degree) > _KEPT_LOANS:
+        return Layout(sizes, build_network(topology, sizes, degree, streams.generator("network")))
+    return Layout(sizes, deepcopy(_draw_network(topology, banks, settings.population.bank_sigma, degree, streams)))
 
 
 @lru_cache(maxsize=1)
