@@ -34,6 +34,7 @@ def run(
     """Simulate a scenario, and save its tables and report."""
     # Mesa comes first: its loggers search every module loaded, once for each import that is under way.
     import_for_good(["mesa", "abmbank.experiments.runs.run", *["abmbank.report.run.page"] * (not no_report)])
+    from abmbank.economies import ECONOMIES
     from abmbank.report.parts.words import counted
     from abmbank.report.run.summary import summarize_run
     from abmbank.results.folder import new_folder
@@ -50,9 +51,9 @@ def run(
             force=force,
             progress=True,
         )
-    if not classes:
-        spare_the_exit()
     keys, economy = result.manifest["scenario"], result.manifest["economy"]
+    if not classes and economy["name"] in ECONOMIES:
+        spare_the_exit()
     length = counted(keys["periods"], economy["period_name"])
     print(f"{result.manifest['name']}: the {economy['name']} economy, {length}, seed {keys['seed']}\n")
     print_topics([*summarize_run(result), *whereabouts(folder, not no_report)])
