@@ -33,7 +33,7 @@ class _Factors:
     """A factorized matrix that can be copied and pickled. A copy factorizes anew, and takes the very same steps."""
 
     def __init__(self, matrix: "sparse.csc_array[np.float64]") -> None:
-        # The defaults pad columns with zeros to make dense blocks, which here doubles the work.
+        # The defaults pad columns with zeros to make dense blocks, which here nearly doubles the work.
         self._matrix, self.solve = matrix, splu(matrix, relax=1, panel_size=1).solve
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -239,7 +239,7 @@ def _tick_labels(axis: Axis) -> list[str]:
 
 
 def _stamp_ticks(axis: Axis, renderer: RendererBase) -> None:
-    """Draw a linear axis by moving one tick along it. Matplotlib would build each, a third of a panel's time."""
+    """Draw a linear axis by moving one tick along it. Matplotlib would build each, a quarter of a panel's time."""
     low, high = sorted(axis.get_view_interval())
     slack, tick = 1e-10 * (high - low), axis.get_major_ticks(1)[0]
     renderer.open_group("axis")
